@@ -1,0 +1,1 @@
+"""What all models share. Internal: the public names are those of ``timbre_torch``."""

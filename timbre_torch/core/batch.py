@@ -1,0 +1,89 @@
+"""The way into every layer: checked input, one batch dimension, silent padding."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.lengths import zero_padding
+
+Lengths: TypeAlias = Tensor | Sequence[int] | int | None
+
+
+class Batch(NamedTuple):
+    data: Tensor
+    """Shape (item, *axes), in at least single precision, zero past each item's end."""
+    lengths: Tensor | None
+    """Shape (item,), on the device of the data."""
+    leading: torch.Size
+
+    def unflatten(self, result: Tensor) -> Tensor:
+        """Give a result the input's leading dimensions."""
+        return result.reshape(self.leading + result.shape[1:])
+
+
+def as_batch(
+    signal: Tensor,
+    lengths: Lengths,
+    *,
+    axes: tuple[str, ...] = ("time",),
+    allow_complex: bool = False,
+) -> Batch:
+    """Check an input of shape (..., *axes) and flatten its leading dimensions."""
+    _check_signal(signal, axes, allow_complex)
+    leading = signal.shape[: -len(axes)]
+    data = signal.reshape(-1, *signal.shape[-len(axes) :])
+    data = data.to(torch.promote_types(data.dtype, torch.float32))
+    flat_lengths = None if lengths is None else _flatten_lengths(lengths, leading, data)
+    return Batch(zero_padding(data, flat_lengths), flat_lengths, leading)
+
+
+def as_lengths(lengths: Tensor | Sequence[int] | int) -> Tensor:
+    counts = lengths if isinstance(lengths, Tensor) else torch.as_tensor(lengths, device="cpu")
+    if counts.is_floating_point() or counts.is_complex() or counts.dtype == torch.bool:
+        raise TypeError(f"lengths must be whole numbers of samples, got {counts.dtype}")
+    return counts.long()
+
+
+def _check_signal(signal: Tensor, axes: tuple[str, ...], allow_complex: bool) -> None:
+    if not isinstance(signal, Tensor):
+        raise TypeError(
+            f"expected a torch.Tensor, got {type(signal).__name__}; convert it with torch.as_tensor"
+        )
+    if signal.is_complex():
+        if not allow_complex:
+            raise TypeError(f"expected a real signal, got {signal.dtype}")
+    elif not signal.is_floating_point():
+        raise TypeError(
+            f"expected floating-point samples, got {signal.dtype}; scale integer samples to ±1 "
+            "first, as in waveform / 32768 for 16 bits"
+        )
+    if signal.ndim < len(axes) or signal.numel() == 0:
+        raise ValueError(
+            f"expected shape (..., {', '.join(axes)}) with no empty dimension, "
+            f"got {tuple(signal.shape)}"
+        )
+
+
+def _flatten_lengths(
+    lengths: Tensor | Sequence[int] | int, leading: torch.Size, data: Tensor
+) -> Tensor:
+    counts = as_lengths(lengths)
+    if counts.ndim > len(leading) or any(
+        given not in (1, size) for given, size in zip(counts.shape, leading, strict=False)
+    ):
+        raise ValueError(
+            f"lengths must have the input's leading shape {tuple(leading)}, "
+            f"got {tuple(counts.shape)}"
+        )
+    longest = data.shape[-1]
+    # On a GPU the check would stall the queue, so there bad lengths are clamped instead.
+    on_host = type(counts) is Tensor and counts.is_cpu and not torch.compiler.is_compiling()
+    if on_host and not 1 <= counts.min() <= counts.max() <= longest:
+        raise ValueError(
+            f"lengths must be from 1 to the input's {longest} samples, "
+            f"got {counts.min()} to {counts.max()}"
+        )
+    counts = counts.reshape(counts.shape + (1,) * (len(leading) - counts.ndim))
+    return counts.to(data.device).expand(leading).reshape(-1).clamp(1, longest)

@@ -1,0 +1,62 @@
+"""Overlap-save: cutting a signal into blocks that an FFT filters without wrapping round."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.frames import FrameGrid
+
+# Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
+_SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
+# Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
+_LONGEST_BLOCK = 16
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """`count` blocks of `size`, `step` apart, each starting `lead` before the part it keeps.
+
+    The unit is one period of the frame grid, the least span with whole numbers of samples and of
+    frames. Every block therefore starts on a sample that is also a frame.
+    """
+
+    count: int
+    size: int
+    step: int
+    lead: int
+
+    @classmethod
+    def covering(cls, length: int, grid: FrameGrid, reach: tuple[float, float]) -> Self:
+        """The cheapest blocks for filters that reach so many seconds back and ahead."""
+        period = grid.hop.numerator
+        back, ahead = (math.ceil(seconds * grid.sample_rate / period) for seconds in reach)
+        needed = -(-length // period)
+        options = []
+        for size in _SIZES:
+            step = size - back - ahead
+            if step > 0 and size >= needed + max(back, ahead):
+                # One run of zeros serves as the silence both after the sound and before it.
+                options.append(cls(1, size, needed, 0))
+                break
+            if step > 0:
+                options.append(cls(-(-needed // step), size, step, back))
+                if size >= _LONGEST_BLOCK * (back + ahead):
+                    break
+        return min(options, key=lambda blocks: blocks.count * blocks.size)
+
+    def cut(self, signal: Tensor, hop: Fraction) -> Tensor:
+        """(..., time) to (..., block, sample)."""
+        size, step, lead = (span * hop.numerator for span in (self.size, self.step, self.lead))
+        tail = (self.count - 1) * step + size - lead - signal.shape[-1]
+        padded = F.pad(signal, (lead, tail))
+        return padded.unsqueeze(-2) if self.count == 1 else padded.unfold(-1, size, step)
+
+    def join(self, blocks: Tensor, length: int) -> Tensor:
+        """(..., block, point) to (..., `length`), whether the points are samples or frames."""
+        period = blocks.shape[-1] // self.size
+        kept = blocks.narrow(-1, self.lead * period, self.step * period)
+        return kept.flatten(-2)[..., :length]

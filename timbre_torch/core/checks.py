@@ -1,0 +1,48 @@
+"""Checks of options, with errors that name the option and its range."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Real
+
+
+def check_range(name: str, value: object, low: float, high: float = math.inf) -> float:
+    """Return `value` as a float, if it is a finite number from `low` to `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and low <= number <= high:
+            return number
+    allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a number {allowed}, got {value!r}")
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {allowed}, got {value!r}{suggest(value, choices)}")
+    return value
+
+
+def check_audio_rate(sample_rate: object) -> float:
+    """The range is wide, but catches a rate given in kilohertz."""
+    return check_range("sample_rate", sample_rate, 5000, 768_000)
+
+
+def suggest(value: object, choices: Collection[str]) -> str:
+    """The end of an error message, naming the choice that `value` may be a misspelling of."""
+    nearest = difflib.get_close_matches(str(value), choices, n=1)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def check_names(name: str, value: object) -> list[str]:
+    """One or more strings, without repeats. A lone string counts as one name."""
+    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not names or not all(isinstance(one, str) for one in names):
+        raise ValueError(f"{name} must be one or more names, got {value!r}")
+    return list(dict.fromkeys(map(str, names)))

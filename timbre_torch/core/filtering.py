@@ -1,0 +1,151 @@
+"""Filter, take the analytic signal and decimate, in one step.
+
+A one-sided frequency response gives the analytic signal. Sampling that signal at M points a
+block equals folding its spectrum modulo M before an inverse FFT of M points. This is exact,
+aliasing included, and holds for frames between samples too. The full-rate output never exists.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.blocks import Blocks
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.tiles import map_items, stitch, tile_size
+
+# The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
+_EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
+EDGE_REACH = 0.33
+
+Pointwise = Callable[[Tensor], Tensor]
+
+
+def edge_taper(distance: Tensor) -> Tensor:
+    """A smooth rise from 0 to 1 with the distance in hertz from 0 Hz or from Nyquist.
+
+    A filter that is simply cut there has a step, and so an endless impulse response.
+    """
+    return torch.erfc(((_EDGE_MIDDLE - distance) / _EDGE_WIDTH).clamp(-6, 6)) / 2
+
+
+class Filters(NamedTuple):
+    """A bank, described in frequency."""
+
+    response: Callable[[Tensor, slice], Tensor]
+    """Maps frequencies (bin,) and a slice of the bank to real or complex gains (filter, bin)."""
+    supports: tuple[tuple[float, float], ...]
+    """For each filter, the frequencies in hertz outside which its gain is negligible."""
+    reach: tuple[float, float]
+    """How many seconds back and ahead an output depends on the input."""
+
+
+class _Run(NamedTuple):
+    """Neighbouring filters that touch the same folds, each fold being one frame rate wide."""
+
+    filters: range
+    folds: range
+
+
+class FilterPlan:
+    """A bank made ready for real signals with the length, precision and device of `like`.
+
+    A plan lives for one call of a layer, so it never holds stale filters. `select` keeps a part
+    of the bank. Plans for parts of one bank can share their `spectra`.
+    """
+
+    def __init__(
+        self, filters: Filters, grid: FrameGrid, like: Tensor, select: slice = slice(None)
+    ) -> None:
+        self._grid, self._length = grid, like.shape[-1]
+        self._blocks = Blocks.covering(self._length, grid, filters.reach)
+        self._samples = self._blocks.size * grid.hop.numerator
+        self._frames = self._blocks.size * grid.hop.denominator
+
+        folds = [_folds(support, grid) for support in filters.supports]
+        bins = torch.arange(max(f.stop for f in folds) * self._frames, device=like.device)
+        self.frequencies = bins.to(like.dtype) * (grid.sample_rate / self._samples)
+        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
+        unpaired = (bins == 0) | (2 * bins == self._samples)
+        scale = (2 - unpaired.to(like.dtype)) / self._samples
+
+        self._tables = []
+        for run in self._runs(folds, range(len(folds))[select], like.device):
+            band = slice(run.folds.start * self._frames, run.folds.stop * self._frames)
+            members = slice(run.filters.start, run.filters.stop)
+            gains = filters.response(self.frequencies[band], members) * scale[band]
+            table = gains.to(like.dtype.to_complex()).unflatten(-1, (1, -1, self._frames))
+            self._tables.append((band, table))
+        self._filters = sum(len(table) for _, table in self._tables)
+
+    def __call__(
+        self, signal: Tensor, lengths: Tensor | None, then: Pointwise | None = None
+    ) -> Tensor:
+        """(item, time) to analytic signals (item, filter, frame), or to `then` of them."""
+
+        def tiles(spectra: Tensor, weights: Tensor | None) -> Iterator[Tensor]:
+            for output in self._outputs(spectra, then):
+                yield output if weights is None else output * weights[:, None]
+
+        largest = max(len(table) for _, table in self._tables) * self._blocks.count * self._frames
+        size = tile_size(len(signal), largest, signal.device)
+        rows = map_items(self.spectra, signal).split(size)
+        if lengths is None:
+            weights: Sequence[Tensor | None] = [None] * len(rows)
+        else:
+            frames = signal.new_ones(len(signal), self._grid.count(self._length))
+            weights = zero_padding(frames, self._grid.count(lengths)).split(size)
+        return stitch(map(tiles, rows, weights), len(signal), self._filters)
+
+    def spectra(self, signal: Tensor) -> Tensor:
+        """(..., time) to (..., block, bin), at `frequencies`."""
+        spectra = torch.fft.rfft(self._blocks.cut(signal, self._grid.hop))
+        return F.pad(spectra, (0, len(self.frequencies) - spectra.shape[-1]))
+
+    def analytic(self, spectra: Tensor, then: Pointwise | None = None) -> Tensor:
+        """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
+        return torch.cat(list(self._outputs(spectra, then)), dim=-2)
+
+    def waveform(self, spectra: Tensor) -> Tensor:
+        """`spectra` back to a real signal (..., time) at the input's rate."""
+        return self._blocks.join(torch.fft.irfft(spectra, self._samples), self._length)
+
+    def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
+        for band, table in self._tables:
+            filtered = spectra[..., None, :, band].unflatten(-1, (-1, self._frames)) * table
+            first, *others = filtered.unbind(-2)
+            folded = filtered.sum(-2) if len(others) > 2 else sum(others, first)
+            output = torch.fft.ifft(folded, norm="forward")
+            output = output if then is None else then(output)
+            yield self._blocks.join(output, self._grid.count(self._length))
+
+    def _runs(self, folds: list[range], selected: range, device: torch.device) -> Iterator[_Run]:
+        """Group the filters so that few products are wasted, and each group fits a tile."""
+        runs: list[_Run] = []
+        for index in selected:
+            run = _Run(range(index, index + 1), folds[index])
+            if runs:
+                both = _Run(
+                    range(runs[-1].filters.start, index + 1), _union(runs[-1].folds, run.folds)
+                )
+                if 3 * len(both.folds) <= 4 * min(len(folds[i]) for i in both.filters):
+                    runs.pop()
+                    run = both
+            runs.append(run)
+        for run in runs:
+            size = tile_size(len(run.filters), self._blocks.count * self._frames, device)
+            for start in range(0, len(run.filters), size):
+                yield _Run(run.filters[start : start + size], run.folds)
+
+
+def _folds(support: tuple[float, float], grid: FrameGrid) -> range:
+    low, high = max(support[0], 0), min(support[1], grid.sample_rate / 2)
+    return range(math.floor(low / grid.frame_rate), math.floor(high / grid.frame_rate) + 1)
+
+
+def _union(first: range, second: range) -> range:
+    return range(min(first.start, second.start), max(first.stop, second.stop))

@@ -1,0 +1,71 @@
+"""Base classes that keep the contract's promises on precision, state and time axes."""
+
+from collections.abc import Callable, Sequence
+from typing import Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from timbre_torch.core.batch import as_lengths
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.scales import Array
+
+
+class Layer(nn.Module):
+    """A module whose constants are derived in float64 and never lose precision to a cast."""
+
+    _version = 1  # the format of saved weights; state_dict() records it
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._constants: dict[str, Array] = {}
+
+    def register_constant(self, name: str, value: ArrayLike) -> None:
+        """Add a float32 buffer that stays out of ``state_dict()``."""
+        self._constants[name] = np.array(value, dtype=np.float64)
+        buffer = torch.tensor(self._constants[name], dtype=torch.float32)
+        self.register_buffer(name, buffer, persistent=False)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        # model.half() would mistune the filters, and .double() or .to_empty() would not restore
+        # them. So after each move or cast, constants are filled in again from their originals.
+        before = {name: self.get_buffer(name) for name in self._constants}
+        super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
+        for name, value in self._constants.items():
+            moved = self.get_buffer(name)
+            if moved is not before[name]:
+                dtype = torch.promote_types(moved.dtype, torch.float32)
+                setattr(self, name, torch.tensor(value, dtype=dtype, device="cpu").to(moved.device))
+        return self
+
+
+class FramedLayer(Layer):
+    """A layer that takes a signal at `sample_rate` and whose output has a time axis."""
+
+    def __init__(self, grid: FrameGrid) -> None:
+        super().__init__()
+        self.grid = grid
+
+    @property
+    def sample_rate(self) -> float:
+        """Samples a second of the input."""
+        return self.grid.sample_rate
+
+    @property
+    def frame_rate(self) -> float:
+        """Frames a second of the output."""
+        return self.grid.frame_rate
+
+    def frame_lengths(self, lengths: Tensor | Sequence[int] | int) -> Tensor:
+        """The number of valid frames for inputs of so many samples."""
+        return self.grid.count(as_lengths(lengths))
+
+    def frame_times(self, length: int) -> Tensor:
+        """The time in seconds of each frame, for an input of `length` samples."""
+        frames = torch.arange(self.grid.count(int(length)), dtype=torch.float64)
+        return (frames / self.frame_rate).to(torch.get_default_dtype())
+
+    def extra_repr(self) -> str:
+        return f"sample_rate={self.sample_rate:g}, frame_rate={self.frame_rate:g}"
