@@ -1,0 +1,56 @@
+"""Published models of timbre as PyTorch layers."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from timbre_torch.auditory.envelope import HilbertEnvelope
+from timbre_torch.auditory.erblet import ERBletFilterbank
+from timbre_torch.auditory.inhibition import LateralInhibition
+from timbre_torch.auditory.model import AuditoryModel, AuditoryOutput
+from timbre_torch.auditory.modulation import ModulationFilterbank
+from timbre_torch.auditory.roughness import Roughness, RoughnessOutput
+from timbre_torch.auditory.spectrogram import AuditorySpectrogram
+from timbre_torch.core.analyser import Feature
+from timbre_torch.core.version import VERSION
+from timbre_torch.features import TimbreFeatures
+
+__version__ = VERSION
+__all__ = [
+    "AudioFileError",
+    "AuditoryModel",
+    "AuditoryOutput",
+    "AuditorySpectrogram",
+    "ERBletFilterbank",
+    "Extraction",
+    "Feature",
+    "HilbertEnvelope",
+    "LateralInhibition",
+    "ModulationFilterbank",
+    "Roughness",
+    "RoughnessOutput",
+    "TimbreFeatures",
+    "extract",
+    "load",
+]
+
+# These need more than torch and NumPy, and are imported on first use.
+_LAZY = {
+    "AudioFileError": "corpus.audio",
+    "Extraction": "corpus.extraction",
+    "extract": "corpus.extraction",
+    "load": "corpus.audio",
+}
+
+if TYPE_CHECKING:
+    from timbre_torch.corpus.audio import AudioFileError, load
+    from timbre_torch.corpus.extraction import Extraction, extract
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

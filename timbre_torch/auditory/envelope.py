@@ -1,0 +1,94 @@
+"""Compressed Hilbert envelopes."""
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import gated_root, peak, squared_modulus
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_range
+from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.tiles import map_tiles
+
+# 100 dB below the item's peak. Lower, and the root of float32 rounding noise would show.
+FLOOR = 1e-5
+
+
+class HilbertEnvelope(FramedLayer):
+    """The modulus of the analytic signal, decimated (Eq. 3) and compressed (section II-A).
+
+    Complex input is taken to be analytic already, as the output of `ERBletFilterbank` is. Real
+    input is made analytic first, which leaves out the 20 Hz nearest to 0 Hz and to Nyquist.
+    The envelope fades to zero 100 dB below the item's peak over all channels.
+
+    Args:
+        sample_rate: Of the input, in hertz.
+        frame_rate: Of the output; by default the input's rate. For complex input it must divide
+            that rate. As in the paper, no low-pass filter comes before the decimation.
+        exponent: The compression. The paper takes the square root; 1 leaves the envelope as it is.
+        trainable: Learn the exponent, between 0.05 and 2.
+
+    Shape:
+        (..., channel, time) to (..., channel, frame). A single signal may have shape (time,).
+
+    Example:
+        >>> tone = 0.25 * torch.sin(torch.arange(16000.0))
+        >>> HilbertEnvelope(16000, frame_rate=100)(tone)[50]
+        tensor(0.5000)
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        frame_rate: float | None = None,
+        exponent: float = 0.5,
+        trainable: bool = False,
+    ) -> None:
+        super().__init__(FrameGrid.at(check_range("sample_rate", sample_rate, 100), frame_rate))
+        exponent = check_range("exponent", exponent, 0.1, 1)
+        self.exponent = Quantity(exponent, 0.05, 2, trainable=trainable)
+        self._fixed_exponent = None if trainable else exponent
+
+    def forward(self, signal: Tensor, lengths: Lengths = None) -> Tensor:
+        if isinstance(signal, Tensor) and signal.ndim == 1:
+            return self.forward(signal[None], lengths)[0]
+        batch = as_batch(signal, lengths, axes=("channel", "time"), allow_complex=True)
+        if batch.data.is_complex():
+            power = squared_modulus(batch.data[..., :: self._whole_hop()])
+        else:
+            power = self._analytic_power(batch.data, batch.lengths)
+        return batch.unflatten(self._compress(power))
+
+    def _compress(self, power: Tensor) -> Tensor:
+        """Squared envelopes (item, channel, frame) to compressed ones, in their place."""
+        exponent = self.exponent(power)
+
+        def compress(power: Tensor, loudest: Tensor) -> Tensor:
+            relative = gated_root(power / loudest, self._fixed_exponent or exponent, FLOOR)
+            return relative * loudest.pow(exponent / 2)
+
+        return map_tiles(compress, power, peak(power, dims=2), recycle=True)
+
+    def _analytic_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
+        nyquist = self.sample_rate / 2
+
+        def response(frequencies: Tensor, _: slice) -> Tensor:
+            return edge_taper(torch.minimum(frequencies, nyquist - frequencies))[None]
+
+        all_pass = Filters(response, ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
+        lengths = None if lengths is None else lengths[:, None].expand(signal.shape[:2]).flatten()
+        power = FilterPlan(all_pass, self.grid, signal)(
+            signal.flatten(0, 1), lengths, squared_modulus
+        )
+        return power.reshape(*signal.shape[:2], -1)
+
+    def _whole_hop(self) -> int:
+        if self.grid.hop.denominator != 1:
+            raise ValueError(
+                f"for complex input, frame_rate={self.frame_rate:g} must divide "
+                f"sample_rate={self.sample_rate:g}; give the frame_rate to the filter bank instead"
+            )
+        return self.grid.hop.numerator

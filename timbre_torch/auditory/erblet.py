@@ -1,0 +1,146 @@
+"""The cochlear filter bank."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import squared_modulus
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.scales import Array, Values, erb_to_hz, erb_width, hz_to_erb
+
+TOP_FREQUENCY = 22050.0
+# The paper's grid has 85 steps from 0 Hz to its top frequency, and calls that two an ERB.
+PAPER_STEP = float(hz_to_erb(TOP_FREQUENCY)) / 85
+# So many widths from its centre, an ERBlet has fallen to 2.5e-7.
+_SUPPORT = 2.2
+
+
+def erblet_width(center: Values) -> Values:
+    """The width of the ERBlet at a centre frequency (Necciari et al., 2013)."""
+    return erb_width(center) / 0.79
+
+
+def erblet(frequencies: Tensor, centers: Tensor, widths: Tensor) -> Tensor:
+    """Gaussians with peak gain 1, of shape (filter, frequency)."""
+    distance = (frequencies - centers[:, None]) / widths[:, None]
+    # The clamp keeps the tails clear of slow subnormal numbers.
+    return (-math.pi * distance.square()).clamp_min(-25).exp()
+
+
+def erblet_supports(
+    lowest: Array, highest: Array, widths: Array, sample_rate: float
+) -> tuple[tuple[float, float], ...]:
+    """The bands that ERBlets touch, if their centres stay between `lowest` and `highest`."""
+    lows, highs = lowest - _SUPPORT * widths, highest + _SUPPORT * widths
+    tapered = highs.clip(max=sample_rate / 2 - 0.1)
+    return tuple(zip(lows.tolist(), tapered.tolist(), strict=True))
+
+
+def erblet_centers(filters_per_erb: float, low: float, high: float) -> Array:
+    """Centres on one grid that starts at 0 Hz, so that a channel is the same at every rate."""
+    step = PAPER_STEP * 2 / filters_per_erb
+    first, last = math.ceil(hz_to_erb(low) / step - 1e-9), math.floor(hz_to_erb(high) / step + 1e-9)
+    return np.minimum(erb_to_hz(np.arange(first, last + 1, dtype=np.float64) * step), high)
+
+
+class ERBletFilterbank(FramedLayer):
+    """Gaussian filters, evenly spaced on the ERB scale (section II-A).
+
+    The output is analytic: its real part is the filtered signal and its modulus the envelope.
+    The filters have zero phase and peak gain 1, and taper to zero at 0 Hz and at Nyquist.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        frame_rate: Evaluate the output only so many times a second, as in Eq. 3. This is exact
+            for the envelope, and much faster. By default every sample is kept.
+        filters_per_erb: The density of the filters. Their widths do not change with it.
+        min_frequency: No centre lies below this.
+        max_frequency: No centre lies above this, or above Nyquist.
+        trainable: Learn the centres (within two ERBs) and widths (within a factor of two).
+
+    Shape:
+        Waveform (..., time) to complex (..., channel, frame).
+
+    Example:
+        >>> bank = ERBletFilterbank(44100, frame_rate=4410)
+        >>> bank(torch.randn(2, 44100)).shape
+        torch.Size([2, 84, 4410])
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        frame_rate: float | None = None,
+        filters_per_erb: float = 2,
+        min_frequency: float = 20,
+        max_frequency: float = TOP_FREQUENCY,
+        trainable: bool = False,
+    ) -> None:
+        super().__init__(FrameGrid.at(check_audio_rate(sample_rate), frame_rate))
+        nyquist = self.sample_rate / 2
+        density = check_range("filters_per_erb", filters_per_erb, 0.5, 16)
+        low = check_range("min_frequency", min_frequency, 20, nyquist)
+        high = min(check_range("max_frequency", max_frequency, low), nyquist)
+        centers = erblet_centers(density, low, high)
+        if len(centers) < 2:
+            raise ValueError(
+                f"fewer than two filters lie from min_frequency={low:g} to max_frequency={high:g}; "
+                "widen the range or raise filters_per_erb"
+            )
+        widths = erblet_width(centers)
+        lowest = np.maximum(erb_to_hz(hz_to_erb(centers) - 2), 15)
+        highest = np.minimum(erb_to_hz(hz_to_erb(centers) + 2), nyquist)
+        self.centers = Quantity(centers, lowest, highest, trainable=trainable)
+        self.widths = Quantity.around(widths, 2, trainable=trainable)
+        if trainable:
+            self._supports = erblet_supports(lowest, highest, 2 * widths, self.sample_rate)
+        else:
+            self._supports = erblet_supports(centers, centers, widths, self.sample_rate)
+
+    @property
+    def center_frequencies(self) -> Tensor:
+        """The present centres in hertz, (channel,)."""
+        return self.centers.forward()
+
+    @property
+    def bandwidths(self) -> Tensor:
+        """The present widths in hertz, (channel,): the area under each filter's gain."""
+        return self.widths.forward()
+
+    def frequency_response(self, frequencies: Tensor) -> Tensor:
+        """The gains (channel, frequency) at frequencies in hertz."""
+        batch = as_batch(frequencies, None, axes=("frequency",))
+        return self._filters(batch.data).response(batch.data.flatten(), slice(None))
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
+        """With `power`, return the squared modulus, and never store the complex signal."""
+        batch = as_batch(waveform, lengths)
+        plan = FilterPlan(self._filters(batch.data), self.grid, batch.data)
+        return batch.unflatten(plan(batch.data, batch.lengths, squared_modulus if power else None))
+
+    def _initial_gains(self) -> Array:
+        """The untrained gains (channel, frequency), finely enough sampled for inner products."""
+        centers, widths = (torch.from_numpy(q.initial_value) for q in (self.centers, self.widths))
+        top = self._supports[-1][1]
+        frequencies = torch.arange(0, top, 2.0, dtype=torch.float64, device="cpu")
+        return self._gains(frequencies, centers, widths).numpy()
+
+    def _gains(self, frequencies: Tensor, centers: Tensor, widths: Tensor) -> Tensor:
+        taper = edge_taper(torch.minimum(frequencies, self.sample_rate / 2 - frequencies))
+        return taper * erblet(frequencies, centers, widths)
+
+    def _filters(self, like: Tensor) -> Filters:
+        centers, widths = self.centers(like), self.widths(like)
+
+        def response(frequencies: Tensor, select: slice) -> Tensor:
+            return self._gains(frequencies, centers[select], widths[select])
+
+        return Filters(response, self._supports, (EDGE_REACH, EDGE_REACH))

@@ -1,0 +1,39 @@
+"""The stages of Fig. 1, which the model and the spectrogram share."""
+
+from fractions import Fraction
+
+from torch import Tensor
+
+from timbre_torch.auditory.envelope import HilbertEnvelope
+from timbre_torch.auditory.erblet import ERBletFilterbank
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.layer import FramedLayer
+
+
+class AuditoryFrontEnd(FramedLayer):
+    """A filter bank and its envelopes, for a layer with a frame every `step` envelope samples."""
+
+    def __init__(
+        self,
+        filterbank: ERBletFilterbank,
+        step: Fraction | int,
+        *,
+        exponent: float,
+        trainable: bool,
+    ) -> None:
+        super().__init__(filterbank.grid.every(step))
+        self.filterbank = filterbank
+        self.envelope = HilbertEnvelope(
+            filterbank.frame_rate, exponent=exponent, trainable=trainable
+        )
+
+    @property
+    def center_frequencies(self) -> Tensor:
+        """The channels' present centres in hertz."""
+        return self.filterbank.center_frequencies
+
+    def envelopes(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        """The compressed envelopes (..., channel, time), at ``filterbank.frame_rate``."""
+        batch = as_batch(waveform, lengths)
+        power = self.filterbank(batch.data, batch.lengths, power=True)
+        return batch.unflatten(self.envelope._compress(power))

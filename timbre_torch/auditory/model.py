@@ -1,0 +1,152 @@
+"""The whole auditory model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+import torch
+from torch import Tensor
+
+from timbre_torch.auditory import summary
+from timbre_torch.auditory.calibration import ENVELOPE_RATE
+from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
+from timbre_torch.auditory.front_end import AuditoryFrontEnd
+from timbre_torch.auditory.inhibition import LateralInhibition
+from timbre_torch.auditory.roughness import Roughness, RoughnessOutput
+from timbre_torch.core.analyser import Analyser, FeatureGroup, once
+from timbre_torch.core.arithmetic import peak, safe_sqrt
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.lengths import lengths_of
+from timbre_torch.core.tiles import map_items, sum_over_time
+
+
+class AuditoryOutput(NamedTuple):
+    """The three profiles of timbre, and two numbers."""
+
+    spectrum: Tensor
+    """(..., channel): the time-averaged spectrum after lateral inhibition (Eq. 8)."""
+    envelope: Tensor
+    """(..., frame): the global temporal envelope (Eq. 21)."""
+    roughness: Tensor
+    """(..., frame): the instantaneous roughness in asper (Eq. 19)."""
+    effective_roughness: Tensor
+    """(...): its root mean square (Eq. 20)."""
+    flutter: Tensor
+    """(...): the share of the envelopes' energy that lies in the 10 to 30 Hz band."""
+
+
+class AuditoryModel(AuditoryFrontEnd, Analyser):
+    """The hierarchical model of timbre by Adeli et al. (2016).
+
+    Spectrum and envelope grow with the square root of the gain. The other outputs, and all 117
+    features of `summary`, do not depend on it.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        preset: The constants of `Roughness`.
+        filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
+        min_frequency: No centre lies below this.
+        max_frequency: No centre lies above this, or above Nyquist.
+        trainable: Learn the physical quantities of every stage.
+
+    Shape:
+        Waveform (..., time) to an `AuditoryOutput`, with 441 frames a second. There are 84
+        channels from 44.1 kHz up, and fewer at lower rates.
+
+    Example:
+        >>> out = AuditoryModel(44100)(torch.randn(2, 44100))
+        >>> out.spectrum.shape, out.roughness.shape
+        (torch.Size([2, 84]), torch.Size([2, 441]))
+    """
+
+    summary_features = summary.FEATURES
+    band_averaging: Tensor
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        preset: str = "paper",
+        filters_per_erb: float = 2,
+        min_frequency: float = 20,
+        max_frequency: float = TOP_FREQUENCY,
+        trainable: bool = False,
+    ) -> None:
+        filterbank = ERBletFilterbank(
+            sample_rate,
+            frame_rate=ENVELOPE_RATE,
+            filters_per_erb=filters_per_erb,
+            min_frequency=min_frequency,
+            max_frequency=max_frequency,
+            trainable=trainable,
+        )
+        centers = filterbank.centers.initial_value
+        roughness = Roughness(
+            ENVELOPE_RATE, center_frequencies=centers, preset=preset, trainable=trainable
+        )
+        super().__init__(filterbank, roughness.grid.hop, exponent=0.5, trainable=trainable)
+        self.inhibition = LateralInhibition(
+            responses=filterbank._initial_gains(), trainable=trainable
+        )
+        self.roughness = roughness
+        self.register_constant("band_averaging", summary.band_averaging(centers))
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
+        batch = as_batch(waveform, lengths)
+        envelopes = self.envelopes(batch.data, batch.lengths)
+        envelope_lengths = self.filterbank.grid.count(batch.lengths)
+        spectrum = self._spectrum(envelopes, envelope_lengths)
+        modulation = self.roughness(envelopes, envelope_lengths)
+        outputs = (
+            spectrum,
+            map_items(_global_envelope, modulation.slow),
+            modulation.instantaneous,
+            modulation.effective,
+            modulation.flutter,
+        )
+        return AuditoryOutput(*map(batch.unflatten, outputs))
+
+    def _spectrum(self, envelopes: Tensor, lengths: Tensor | None) -> Tensor:
+        """Eq. 8."""
+        return sum_over_time(self.inhibition, envelopes) / lengths_of(envelopes, lengths)[:, None]
+
+    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
+        envelopes = self.envelopes(waveform, lengths)
+        envelope_lengths = self.filterbank.grid.count(lengths)
+        frames = self.grid.count(lengths_of(waveform, lengths))
+
+        @once
+        def spectrum() -> Tensor:
+            return self._spectrum(envelopes, envelope_lengths)
+
+        @once
+        def modulation() -> RoughnessOutput:
+            return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths))
+
+        @once
+        def envelope() -> Tensor:
+            return map_items(_global_envelope, modulation().slow)
+
+        centers, rate = self.filterbank.centers(waveform), self.frame_rate
+        return [
+            (
+                summary.SPECTRAL_BANDS,
+                lambda: summary.spectral_bands(spectrum(), self.band_averaging),
+            ),
+            (summary.SPECTRAL_SHAPE, lambda: summary.spectral_shape(spectrum(), centers)),
+            (
+                summary.FLUX,
+                lambda: summary.spectral_flux(self.inhibition, envelopes, envelope_lengths),
+            ),
+            (summary.ONSET_AND_OFFSET, lambda: summary.onset_and_offset(envelope(), frames, rate)),
+            (summary.TEMPORAL_SHAPE, lambda: summary.temporal_shape(envelope(), frames, rate)),
+            (
+                summary.MODULATION,
+                lambda: torch.stack([modulation().effective, modulation().flutter], -1),
+            ),
+        ]
+
+
+def _global_envelope(slow: Tensor) -> Tensor:
+    """Eq. 21."""
+    loudest = peak(slow.abs(), dims=2)
+    return safe_sqrt((slow / loudest).square().sum(1)) * loudest[:, 0]

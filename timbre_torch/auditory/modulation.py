@@ -1,0 +1,100 @@
+"""The modulation filter bank."""
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_range
+from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.scales import erb_to_hz, hz_to_erb
+
+BANDS = 15
+FRAME_RATE = 441.0
+
+
+class ModulationFilterbank(FramedLayer):
+    """Fifteen ERBlets, one an ERB from 0 to 808 Hz, that split an envelope (section II-C2).
+
+    Band 0 is a low-pass filter at 10 Hz and its output is real. The others give analytic signals:
+    band 1 holds flutter, and the rest roughness. They pass no DC, and are scaled so that their
+    squared gains add up to 1 from 30 to 750 Hz. Bands above Nyquist are left out.
+
+    Args:
+        sample_rate: Of the envelopes, in hertz.
+        frame_rate: Of the output; by default 441, or the input's rate if that is lower. Moduli are
+            exact at any frame rate. To get the filtered waveforms, pass the input's rate.
+        trainable: Learn the centres (within half an ERB) and widths (within a factor of 1.5).
+
+    Shape:
+        (..., time) to complex (..., band, frame).
+
+    Example:
+        >>> ModulationFilterbank(4410)(torch.rand(84, 4410)).shape
+        torch.Size([84, 15, 441])
+    """
+
+    grid_centers: Tensor
+
+    def __init__(
+        self, sample_rate: float, *, frame_rate: float | None = None, trainable: bool = False
+    ) -> None:
+        sample_rate = check_range("sample_rate", sample_rate, 100)
+        frame_rate = min(FRAME_RATE, sample_rate) if frame_rate is None else frame_rate
+        super().__init__(FrameGrid.at(sample_rate, frame_rate))
+        numbers = np.arange(min(BANDS, int(hz_to_erb(sample_rate / 2)) + 1), dtype=np.float64)
+        centers = erb_to_hz(numbers)
+        lowest, highest = (
+            erb_to_hz(numbers - 0.5),
+            erb_to_hz(numbers + 0.5).clip(max=sample_rate / 2),
+        )
+        widths = erblet_width(centers)
+        self.centers = Quantity(centers[1:], lowest[1:], highest[1:], trainable=trainable)
+        self.widths = Quantity.around(widths, 1.5, trainable=trainable)
+        # The grid goes on past the last band, which keeps that band's upper slope.
+        self.register_constant("grid_centers", erb_to_hz(np.arange(BANDS + 7.0)))
+        if trainable:
+            self._supports = erblet_supports(lowest, highest, 1.5 * widths, sample_rate)
+        else:
+            self._supports = erblet_supports(centers, centers, widths, sample_rate)
+
+    @property
+    def center_frequencies(self) -> Tensor:
+        """The present centres in hertz, (band,)."""
+        return F.pad(self.centers(), (1, 0))
+
+    @property
+    def bandwidths(self) -> Tensor:
+        """The present widths in hertz, (band,)."""
+        return self.widths.forward()
+
+    def frequency_response(self, frequencies: Tensor) -> Tensor:
+        """The gains (band, frequency) at modulation frequencies in hertz."""
+        batch = as_batch(frequencies, None, axes=("frequency",))
+        return self._filters(batch.data).response(batch.data.flatten(), slice(None))
+
+    def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
+        batch = as_batch(envelopes, lengths)
+        plan = FilterPlan(self._filters(batch.data), self.grid, batch.data)
+        bands = plan(batch.data, batch.lengths)
+        slow = bands[:, :1].real.to(bands.dtype)
+        return batch.unflatten(torch.cat([slow, bands[:, 1:]], dim=1))
+
+    def _filters(self, like: Tensor) -> Filters:
+        centers, widths = F.pad(self.centers(like), (1, 0)), self.widths(like)
+        grid = self.grid_centers.to(like.dtype)
+
+        def response(frequencies: Tensor, select: slice) -> Tensor:
+            # Plain Gaussians one ERB apart ripple. The clamp acts only past the end of the grid.
+            ripple = erblet(frequencies, grid, erblet_width(grid)).square().sum(0).clamp_min(0.25)
+            top = edge_taper(self.sample_rate / 2 - frequencies)
+            band_pass = edge_taper(frequencies) * top * ripple.rsqrt()
+            scale = torch.where(centers[select, None] == 0, top, band_pass)
+            return scale * erblet(frequencies, centers[select], widths[select])
+
+        return Filters(response, self._supports, (EDGE_REACH, EDGE_REACH))

@@ -1,0 +1,85 @@
+"""The auditory spectrogram, a front end for classifiers."""
+
+import math
+
+from torch import Tensor
+
+from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
+from timbre_torch.auditory.front_end import AuditoryFrontEnd
+from timbre_torch.auditory.inhibition import LateralInhibition
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
+from timbre_torch.core.frames import FrameGrid, hann_average
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.tiles import map_items
+
+_LEAST_ENVELOPE_RATE = 4000
+
+
+class AuditorySpectrogram(AuditoryFrontEnd):
+    """The inhibited envelopes of the auditory model (Eq. 7), averaged into frames.
+
+    It goes where a mel spectrogram would. The values are not negative and are compressed already,
+    so they need no logarithm. Frame n is the mean under a Hann window two hops long, centred on
+    time ``n / frame_rate``.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        frame_rate: Frames a second.
+        filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
+        min_frequency: No centre lies below this.
+        max_frequency: No centre lies above this, or above Nyquist.
+        exponent: The compression of the envelopes.
+        inhibition: Sharpen the spectrum by `LateralInhibition`.
+        trainable: Learn the filters' centres and widths, the exponent and the inhibition.
+
+    Shape:
+        Waveform (..., time) to (..., channel, frame).
+
+    Example:
+        >>> import torch
+        >>> AuditorySpectrogram(44100)(torch.randn(8, 44100)).shape
+        torch.Size([8, 84, 100])
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        frame_rate: float = 100,
+        filters_per_erb: float = 2,
+        min_frequency: float = 20,
+        max_frequency: float = TOP_FREQUENCY,
+        exponent: float = 0.5,
+        inhibition: bool = True,
+        trainable: bool = False,
+    ) -> None:
+        grid = FrameGrid.at(
+            check_audio_rate(sample_rate), check_range("frame_rate", frame_rate, 1, 2000)
+        )
+        step = min(math.ceil(_LEAST_ENVELOPE_RATE / grid.frame_rate), math.floor(grid.hop))
+        filterbank = ERBletFilterbank(
+            sample_rate,
+            frame_rate=step * grid.frame_rate,
+            filters_per_erb=filters_per_erb,
+            min_frequency=min_frequency,
+            max_frequency=max_frequency,
+            trainable=trainable,
+        )
+        super().__init__(filterbank, step, exponent=exponent, trainable=trainable)
+        self._step = step
+        self.inhibition = None
+        if check_flag("inhibition", inhibition):
+            self.inhibition = LateralInhibition(
+                responses=filterbank._initial_gains(), trainable=trainable
+            )
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        batch = as_batch(waveform, lengths)
+        frames = map_items(self._frames, self.envelopes(batch.data, batch.lengths))
+        return batch.unflatten(zero_padding(frames, self.grid.count(batch.lengths)))
+
+    def _frames(self, envelopes: Tensor) -> Tensor:
+        if self.inhibition is not None:
+            envelopes = self.inhibition(envelopes)
+        return hann_average(envelopes, self._step)

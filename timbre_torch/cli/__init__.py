@@ -1,0 +1,1 @@
+"""The ``timbre-torch`` command."""

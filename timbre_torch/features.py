@@ -1,0 +1,100 @@
+"""The summaries of all analysers, side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any, cast
+
+import torch
+from torch import Tensor, nn
+
+from timbre_torch.auditory.model import AuditoryModel
+from timbre_torch.core.analyser import Analyser, Feature
+from timbre_torch.core.batch import Lengths
+from timbre_torch.core.checks import check_choice, check_names, suggest
+from timbre_torch.core.layer import Layer
+
+SETS: dict[str, type[Analyser]] = {
+    "auditory": AuditoryModel,
+}
+
+
+class TimbreFeatures(Layer):
+    """One vector of named features for each sound.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        sets: Which analysers to run, in the order of their columns. By default, all.
+        features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
+            What they do not need is not computed. Within a set, columns follow the order given.
+        options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
+        trainable: Learn the physical quantities of every analyser.
+
+    Attributes:
+        names: The name of each column.
+        descriptions: A `Feature` for each column, with its unit and meaning.
+
+    Shape:
+        Waveform (..., time) to (..., feature).
+
+    Example:
+        >>> features = TimbreFeatures(16000, features=["auditory.*_centroid"])
+        >>> features.names
+        ('auditory.spectral_centroid', 'auditory.temporal_centroid')
+        >>> features(torch.randn(5, 16000)).shape
+        torch.Size([5, 2])
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        sets: Sequence[str] | None = None,
+        features: Sequence[str] | None = None,
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+        trainable: bool = False,
+    ) -> None:
+        super().__init__()
+        sets = list(SETS) if sets is None else check_names("sets", sets)
+        available = {
+            f"{name}.{feature.name}": feature
+            for name in sets
+            for feature in SETS[check_choice("sets", name, SETS)].summary_features
+        }
+        chosen = list(available) if features is None else _select(features, list(available))
+        options = {
+            check_choice("options", name, sets): kept for name, kept in (options or {}).items()
+        }
+
+        self.analysers = nn.ModuleDict()
+        self._wanted: dict[str, list[str]] = {}
+        for name in sets:
+            if wanted := [available[full].name for full in chosen if full.startswith(f"{name}.")]:
+                arguments = {"trainable": trainable, **options.get(name, {})}
+                self.analysers[name] = cast(Callable[..., Analyser], SETS[name])(
+                    sample_rate, **arguments
+                )
+                self._wanted[name] = wanted
+        self.sample_rate = float(sample_rate)
+        self.names = tuple(
+            f"{name}.{one}" for name, wanted in self._wanted.items() for one in wanted
+        )
+        self.descriptions: tuple[Feature, ...] = tuple(
+            available[name]._replace(name=name) for name in self.names
+        )
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        summaries = [
+            cast(Analyser, self.analysers[name]).summary(waveform, lengths, names=wanted)
+            for name, wanted in self._wanted.items()
+        ]
+        return torch.cat(summaries, dim=-1)
+
+
+def _select(patterns: Sequence[str], names: list[str]) -> list[str]:
+    selected = []
+    for pattern in check_names("features", patterns):
+        matches = [name for name in names if fnmatchcase(name, pattern)]
+        if not matches:
+            raise ValueError(f"features: nothing matches {pattern!r}{suggest(pattern, names)}")
+        selected += matches
+    return list(dict.fromkeys(selected))
