@@ -1,0 +1,61 @@
+import subprocess
+import sys
+
+import pyarrow.csv
+import pytest
+
+from timbre_torch.cli.main import main
+
+
+def extract(*arguments):
+    return main(["extract", *map(str, arguments)])
+
+
+def test_as_a_program(folder, tmp_path):
+    command = [sys.executable, "-m", "timbre_torch", "extract", folder, "-o", "t.csv"]
+    options = ["--sets", "auditory", "--device", "cpu", "--sample-rate", "16000"]
+    run = subprocess.run(
+        command + options, cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert (run.stdout, run.stderr) == ("", "wrote 3 rows to t.csv\n")
+    table = pyarrow.csv.read_csv(tmp_path / "t.csv")
+    assert table["auditory.spectrum_42"].to_pylist() == [0, 0, 0]  # above 8 kHz
+
+
+def test_progress_shows_on_a_terminal(folder, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert extract(folder, "-o", tmp_path / "t.csv") == 0
+    assert "0/3" in capsys.readouterr().err
+
+
+def test_partial_success(folder, tmp_path, capsys):
+    (folder / "bad.wav").touch()
+    assert extract(folder, "-o", tmp_path / "t.csv") == 3
+    assert "bad.wav: the file is empty" in capsys.readouterr().err
+    assert pyarrow.csv.read_csv(tmp_path / "t.csv").num_rows == 3
+
+
+def test_a_run_without_rows_keeps_the_old_table(folder, tmp_path, capsys):
+    assert extract(folder, "-o", tmp_path / "t.csv") == 0
+    assert extract(tmp_path / "typo", "-o", tmp_path / "t.csv") == 1
+    assert "typo: No such file" in capsys.readouterr().err
+    assert pyarrow.csv.read_csv(tmp_path / "t.csv").num_rows == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("sounds -o t.xlsx", 2, "must end in .parquet or .csv"),
+        ("sounds -o t.csv --sets audio", 2, "did you mean 'auditory'"),
+        ("sounds -o t.csv --device cuda:99", 2, "'cuda:99' is not present"),
+        ("sounds -o t.csv --sample-rate 44", 2, "sample_rate must be a number from 5000"),
+        ("sounds -o sounds/a.wav/t.csv", 1, "cannot write to the folder"),
+        ("sounds -o empty.csv", 1, "is a folder"),
+        ("empty.csv -o t.csv", 1, "no audio files in empty.csv"),
+    ],
+)
+def test_mistakes_are_named(folder, capsys, monkeypatch, arguments, status, message):
+    monkeypatch.chdir(folder.parent)
+    (folder.parent / "empty.csv").mkdir()
+    assert extract(*arguments.split()) == status
+    assert message in capsys.readouterr().err

@@ -1,0 +1,56 @@
+import pytest
+import torch
+
+from tests.contract.layers import every_layer
+
+
+@every_layer
+@pytest.mark.parametrize("leading", [(1,), (3,), (2, 1, 2)])
+def test_any_leading_dimensions(case, leading):
+    layer, items = case.build(), case.batch(0.1, torch.Size(leading).numel())
+    together = case.run(layer, items.unflatten(0, leading))
+    alone = [case.run(layer, item) for item in items]
+    stacked = {
+        name: torch.stack([one[name] for one in alone]).unflatten(0, leading) for name in together
+    }
+    case.assert_same(together, stacked, 1e-4)
+
+
+@every_layer
+@pytest.mark.parametrize("length", [1, 160, 161, 1234])
+def test_time_comes_last_and_the_layer_tells_its_frames(case, length):
+    layer = case.build()
+    outputs = case.run(layer, case.sound()[..., :length])
+    longer = case.run(layer, case.sound())
+    for name, output in outputs.items():
+        if name in case.framed:
+            assert output.shape == (*longer[name].shape[:-1], case.frames(layer, length))
+        else:
+            assert output.shape == longer[name].shape
+    if case.framed and case.takes_rate:
+        times = layer.frame_times(length)
+        assert torch.allclose(times, torch.arange(case.frames(layer, length)) / layer.frame_rate)
+        assert times[-1] < length / case.rate <= times[-1] + 1 / layer.frame_rate + 1 / case.rate
+
+
+@every_layer
+@pytest.mark.parametrize("padded", [False, True])
+def test_inputs_are_not_modified(case, padded):
+    signal = case.batch(2.0)
+    lengths = torch.tensor([signal.shape[-1], 100])
+    case.run(case.build(), signal, lengths if padded else None)
+    assert torch.equal(signal, case.batch(2.0))
+    assert lengths.tolist() == [signal.shape[-1], 100]
+
+
+@every_layer
+def test_memory_layout_does_not_matter(case):
+    layer, signal = case.build(), case.batch(0.1)
+    strided = signal.transpose(0, -1).contiguous().transpose(0, -1)
+    case.assert_same(case.run(layer, strided), case.run(layer, signal), 1e-5)
+
+
+@every_layer
+def test_an_empty_input_is_refused(case):
+    with pytest.raises(ValueError, match="no empty dimension"):
+        case.run(case.build(), case.batch()[..., :0])

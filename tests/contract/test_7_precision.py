@@ -1,0 +1,54 @@
+import pytest
+import torch
+
+from tests.contract.layers import every_layer
+
+HALVES = [torch.float16, torch.bfloat16]
+
+
+def precisions(outputs):
+    return {output.dtype.to_real() for output in outputs.values()}
+
+
+@every_layer
+@pytest.mark.parametrize("trainable", [False, True])
+def test_the_input_sets_the_precision(case, trainable):
+    single, double = case.build(trainable=trainable), case.build(trainable=trainable).double()
+    signal = case.sound()
+    exact = case.run(double, signal.double())
+    for layer in (single, double):
+        for dtype in (torch.float32, torch.float64):
+            outputs = case.run(layer, signal.to(dtype))
+            assert precisions(outputs) == {dtype}
+            case.assert_same(outputs, exact, 1e-4)
+
+
+@every_layer
+@pytest.mark.parametrize("half", HALVES)
+def test_half_precision_is_computed_in_float32(case, half):
+    signal = case.sound().to(half)
+    expected = case.run(case.build(), signal.float())
+    with torch.autocast("cpu", dtype=half):
+        under_autocast = case.run(case.build(), signal.float())
+    half_input, half_layer = case.run(case.build(), signal), case.run(case.build().to(half), signal)
+    for outputs in (half_input, half_layer, under_autocast):
+        assert precisions(outputs) == {torch.float32}
+        case.assert_same(outputs, expected, 0)
+
+
+@every_layer
+def test_input_of_the_wrong_type_gets_a_hint(case):
+    with pytest.raises(TypeError, match="scale integer samples"):
+        case.run(case.build(), (case.sound() * 32767).short())
+    with pytest.raises(TypeError, match=r"torch\.as_tensor"):
+        case.run(case.build(), case.sound().numpy())
+
+
+@every_layer
+def test_a_bad_option_is_named(case):
+    for name, value in {**case.bad_options, "trainable": "yes"}.items():
+        with pytest.raises(ValueError, match=name):
+            case.build(**{name: value})
+    for rate in (0, -1, 44.1, float("inf"), "44100") if case.takes_rate else ():
+        with pytest.raises(ValueError, match=r"sample_rate must be a number (from|of at least) \d"):
+            case.build(rate)

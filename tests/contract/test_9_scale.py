@@ -1,0 +1,65 @@
+"""Work is counted, not timed. The benchmark has the times."""
+
+from itertools import pairwise
+
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from tests.contract.layers import every_layer, loss_of
+
+
+class Work(TorchDispatchMode):
+    """Counts the elements that operators produce, and notes the FFT sizes."""
+
+    def __init__(self):
+        super().__init__()
+        self.elements, self.largest, self.fft_sizes = 0, 0, {}
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        if not operator.is_view:
+            sizes = [x.numel() for x in tree_leaves(result) if isinstance(x, torch.Tensor)]
+            self.elements += sum(sizes)
+            self.largest = max([self.largest, *sizes])
+        if "fft" in operator.name():
+            size = max(args[0].shape[-1], result.shape[-1])
+            self.fft_sizes.setdefault(operator.name(), set()).add(size)
+        return result
+
+
+def work_for(case, layer, duration, device, backward=False):
+    signal = case.feed(torch.randn(round(duration * case.rate), device=device))
+    with Work() as work:
+        outputs = case.run(layer, signal.requires_grad_(backward))
+        if backward:
+            loss_of(outputs).backward()
+    return work
+
+
+@every_layer
+def test_work_and_memory_are_linear_in_duration(case):
+    layer = case.build().to("meta")
+    works = [work_for(case, layer, duration, "meta") for duration in (3, 30, 300, 3000)]
+    for short, long in pairwise(works):
+        assert long.elements <= 12 * short.elements
+        assert long.largest <= 12 * short.largest
+
+
+@every_layer
+def test_tiles_keep_the_backward_pass_linear(case, monkeypatch):
+    monkeypatch.setattr("timbre_torch.core.tiles.TILE_ELEMENTS", 1 << 16)
+    short, long = (work_for(case, case.build(), seconds, "cpu", True) for seconds in (1, 6))
+    assert long.elements <= 1.2 * 6 * short.elements
+
+
+@every_layer
+def test_fft_sizes_are_few_and_bounded(case):
+    layer, sizes = case.build().to("meta"), {}
+    for duration in torch.logspace(-1, 2, 30).tolist():
+        for transform, seen in work_for(case, layer, duration, "meta").fft_sizes.items():
+            sizes.setdefault(transform, set()).update(seen)
+    for seen in sizes.values():
+        # Three sizes an octave over four octaves, for each of at most two banks.
+        assert len(seen) <= 26
+        assert max(seen) <= 16 * case.rate

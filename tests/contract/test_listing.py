@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+from torch import nn
+
+import timbre_torch as tt
+from tests.contract.layers import CASES
+
+
+def test_every_public_layer_is_under_contract():
+    exported = [getattr(tt, name) for name in tt.__all__]
+    layers = {item for item in exported if isinstance(item, type) and issubclass(item, nn.Module)}
+    assert layers == {case.layer for case in CASES}
+
+
+def test_import_loads_nothing_heavy():
+    program = (
+        "import sys, torch; a = set(sys.modules); import timbre_torch; print(*set(sys.modules) - a)"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    packages = {name.split(".")[0] for name in run.stdout.split()} - sys.stdlib_module_names
+    assert packages - {"numpy", "torch"} == {"timbre_torch"}

@@ -1,0 +1,88 @@
+"""The block routine against direct convolution with a closed-form impulse response."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+import torch
+
+from tests.helpers import assert_near
+from timbre_torch.core.blocks import Blocks
+from timbre_torch.core.filtering import FilterPlan, Filters
+from timbre_torch.core.frames import FrameGrid
+
+
+def gabor_bank(centers, widths, delay):
+    """Delayed Gaussians, so that the gains are complex and the reach lopsided."""
+    centers, widths = torch.tensor([centers, widths], dtype=torch.float64)
+
+    def response(f, select):
+        gaussian = torch.exp(-math.pi * ((f - centers[select, None]) / widths[select, None]) ** 2)
+        return gaussian * torch.exp(-2j * math.pi * f * delay)
+
+    supports = tuple(
+        zip((centers - 3 * widths).tolist(), (centers + 3 * widths).tolist(), strict=True)
+    )
+    ringing = 3 / float(widths.min())
+    return Filters(response, supports, (ringing + delay, max(ringing - delay, 0)))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_bank_at_any_frame_rate_equals_the_direct_sum(seed):
+    draw = random.Random(seed)
+    sample_rate = draw.choice([8000, 11025, 16000, 44100, 8001])
+    frame_rate = draw.choice([None, 31.25, 100, 441, 4410, 86.13])
+    widths = [draw.uniform(100, 500) for _ in range(5)]
+    centers = sorted(draw.uniform(1600, 2400) for _ in widths)
+    delay, length = draw.choice([0, 0.01, 0.05]), draw.choice([1, 50, 3000, 40000])
+    signal, grid = (
+        torch.randn(2, length, dtype=torch.float64),
+        FrameGrid.at(sample_rate, frame_rate),
+    )
+
+    output = FilterPlan(gabor_bank(centers, widths, delay), grid, signal)(signal, None).numpy()
+
+    assert output.shape == (2, 5, math.floor((length - 1) / grid.hop) + 1)
+    frames = sorted({0, output.shape[-1] - 1, *draw.choices(range(output.shape[-1]), k=20)})
+    lag = np.array(frames)[:, None] / grid.frame_rate - np.arange(length) / sample_rate - delay
+    for index, (center, width) in enumerate(zip(centers, widths, strict=True)):
+        kernel = (
+            2
+            * width
+            / sample_rate
+            * np.exp(-np.pi * (width * lag) ** 2 + 2j * np.pi * center * lag)
+        )
+        np.testing.assert_allclose(output[:, index, frames], signal.numpy() @ kernel.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("length", [1, 2, 999, 30000])
+def test_an_all_pass_returns_the_signal_with_its_dc_and_nyquist(length):
+    signal = torch.randn(1, length, dtype=torch.float64) + 1
+    all_pass = Filters(lambda f, _: torch.ones_like(f)[None], ((0, 4000),), (0.01, 0.01))
+    plan = FilterPlan(all_pass, FrameGrid.at(8000, None), signal)
+    assert_near(plan(signal, None)[:, 0].real, signal, 1e-12)
+    assert_near(plan.waveform(plan.spectra(signal)), signal, 1e-12)
+    decimated = FilterPlan(all_pass, FrameGrid.at(8000, 2000), signal)
+    assert_near(decimated(signal, None)[:, 0].real, signal[:, ::4], 1e-12)
+
+
+def test_blocks_cover_every_length_with_little_waste():
+    grid = FrameGrid.at(44100, 4410)
+    for length in random.Random(0).sample(range(44100, 44100 * 100), 300):
+        blocks = Blocks.covering(length, grid, (0.33, 0.33))
+        assert blocks.count * blocks.step * 10 >= length
+        assert blocks.count * blocks.size * 10 <= 1.34 * (length + 0.34 * 44100)
+
+
+@pytest.mark.parametrize("sample_rate", [8000, 8912, 22050, 44101, 192000])
+@pytest.mark.parametrize("frame_rate", [1, 100, 441, 4410])
+def test_whole_frame_rates_are_exact(sample_rate, frame_rate):
+    grid = FrameGrid.at(sample_rate, frame_rate)
+    assert grid.frame_rate == frame_rate
+    assert grid.count(3 * sample_rate) == 3 * frame_rate
+
+
+def test_a_frame_rate_made_from_a_hop_gives_that_hop():
+    for hop in (3, 160, 441, 512, 1103):
+        assert FrameGrid.at(44100, 44100 / hop).hop == hop

@@ -1,0 +1,149 @@
+import json
+import os
+import random
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+import pytest
+import soundfile
+import torch
+
+import timbre_torch as tt
+from tests.helpers import assert_same_features
+from timbre_torch.corpus.batching import batch_by_length
+
+
+def features_of(table):
+    return torch.tensor(np.array([column.to_numpy() for column in table.columns[3:]]).T).float()
+
+
+def names_of(table):
+    return [Path(path).name for path in table["path"].to_pylist()]
+
+
+def assert_rows_equal_files_alone(table, rate=44100):
+    features = tt.TimbreFeatures(rate)
+    assert tuple(table.column_names) == ("path", "duration", "sample_rate", *features.names)
+    alone = [features(tt.load(path, sample_rate=rate)[0]) for path in table["path"].to_pylist()]
+    assert_same_features(features_of(table), torch.stack(alone), 1e-4, features.names)
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_each_row_is_its_file_analysed_alone(folder, rate):
+    result = tt.extract(folder, sample_rate=rate)
+    assert not result.failures
+    assert names_of(result.table) == ["a.wav", "b é.FLAC", "c.aiff"]
+    assert result.table["duration"].to_pylist() == [0.9, 0.2, 0.5]
+    assert result.table["sample_rate"].to_pylist() == [44100, 16000, 48000]
+    assert_rows_equal_files_alone(result.table, rate)
+
+
+def test_real_notes(notes):
+    table = tt.extract(sorted(notes.glob("*/*.flac"))[::16]).table
+    assert table.num_rows == 42
+    assert_rows_equal_files_alone(table)
+
+
+def test_every_public_file_gets_a_row_or_a_cause(shared):
+    result = tt.extract(shared / "data" / "formats", sample_rate=8000, on_failure=lambda _: None)
+    assert result.table.num_rows + len(result.failures) == 102
+    assert result.table.num_rows >= 88
+    assert features_of(result.table).isfinite().all()
+
+
+def test_both_formats_hold_the_table_and_say_what_it_is(folder, tmp_path):
+    table = tt.extract(folder, tmp_path / "new" / "t.parquet").table
+    tt.extract(folder, tmp_path / "t.CSV")
+    parquet = pyarrow.parquet.read_table(tmp_path / "new" / "t.parquet")
+    assert parquet.equals(table)
+    assert pyarrow.csv.read_csv(tmp_path / "t.CSV").cast(table.schema).equals(table)
+    metadata = json.loads(parquet.schema.metadata[b"timbre_torch"])
+    assert metadata == json.loads((tmp_path / "t.CSV.json").read_text())
+    assert (metadata["format_version"], metadata["library_version"]) == (1, tt.__version__)
+    assert metadata["settings"]["sample_rate"] == 44100
+    assert metadata["units"]["auditory.effective_roughness"] == "asper"
+
+
+def test_folders_give_each_audio_file_once(folder):
+    (folder / "notes.txt").write_text("not audio")
+    (folder / "._a.wav").write_text("a companion file")
+    (folder / "deep" / "loop").symlink_to(folder)
+    result = tt.extract([folder / "deep" / "c.aiff", folder, str(folder / "a.wav")])
+    assert names_of(result.table) == ["c.aiff", "a.wav", "b é.FLAC"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_name_that_is_not_utf8(folder):
+    shutil.copy(folder / "a.wav", folder / "deep" / os.fsdecode(b"caf\xe9.wav"))
+    assert names_of(tt.extract(folder / "deep").table) == ["c.aiff", "caf\\xe9.wav"]
+
+
+def test_failures_cost_only_their_own_rows(folder, tmp_path):
+    (folder / "broken.wav").write_text("not audio at all")
+    soundfile.write(folder / "huge.wav", 1e30 * np.sin(np.arange(9000)), 44100, "FLOAT")
+    with pytest.warns(UserWarning, match="3 of 6 files have no row"):
+        result = tt.extract([folder, tmp_path / "missing.wav"], tmp_path / "t.parquet")
+    assert {one.path.name for one in result.failures} == {"broken.wav", "huge.wav", "missing.wav"}
+    assert_rows_equal_files_alone(pyarrow.parquet.read_table(tmp_path / "t.parquet"))
+
+
+def test_a_file_too_long_for_memory_does_not_sink_its_batch(folder, monkeypatch):
+    forward = tt.TimbreFeatures.forward
+
+    def small_memory(self, waveform, lengths):
+        if waveform.numel() > 30000:
+            torch.empty(1 << 60, dtype=torch.uint8)
+        return forward(self, waveform, lengths)
+
+    monkeypatch.setattr(tt.TimbreFeatures, "forward", small_memory)
+    result = tt.extract(folder, device="cpu", on_failure=lambda _: None)
+    assert names_of(result.table) == ["b é.FLAC", "c.aiff"]
+    assert "not fit in cpu memory" in result.failures[0].cause
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
+def test_only_our_own_table_is_replaced_unasked(folder, tmp_path, name):
+    output, one_file = tmp_path / name, folder / "b é.FLAC"
+    output.write_text("precious")
+    with pytest.raises(FileExistsError, match="--overwrite"):
+        tt.extract(one_file, output)
+    assert output.read_text() == "precious"
+    tt.extract(one_file, output, overwrite=True)
+    table = tt.extract(one_file, output).table
+
+    write = pyarrow.csv.write_csv if name == "t.csv" else pyarrow.parquet.write_table
+    write(table.append_column("label", pa.array(["oboe"])), output)
+    with pytest.raises(FileExistsError):
+        tt.extract(one_file, output)
+
+
+def test_a_failed_write_leaves_the_old_table(folder, tmp_path, monkeypatch):
+    output = tmp_path / "out" / "t.parquet"
+    old = tt.extract(folder / "a.wav", output).table
+
+    def full_disk(table, file):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(pyarrow.parquet, "write_table", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        tt.extract(folder, output)
+    assert list(output.parent.iterdir()) == [output]
+    assert pyarrow.parquet.read_table(output).equals(old)
+
+
+def test_batches_hold_every_file_within_the_budget():
+    draw = random.Random(0)
+    durations = {Path(str(i)): draw.lognormvariate(0, 1.5) for i in range(2000)}
+    batches = batch_by_length(durations, 30)
+    assert sorted(path for batch in batches for path in batch) == sorted(durations)
+    padded = [len(batch) * max(durations[path] for path in batch) for batch in batches]
+    assert all(
+        seconds <= 30 for seconds, batch in zip(padded, batches, strict=True) if len(batch) > 1
+    )
+    assert sum(padded) < 1.05 * sum(durations.values())
