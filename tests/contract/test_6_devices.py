@@ -76,12 +76,13 @@ def test_real_accelerators(case, device):
 @every_layer
 def test_whole_arrays_give_what_tiles_give(case, monkeypatch):
     """Accelerators take the first path, and the CPU the second."""
-    layer, signal = case.build(), case.batch(0.5, 3)
-    lengths = torch.tensor([signal.shape[-1], 900, 1500])
+    layer, signal = case.build(), case.batch(0.5, 5)
+    lengths = torch.tensor([signal.shape[-1], 900, 1500, 2000, 1])
     results = []
-    for elements, with_graph in [(1 << 40, False), (1 << 11, False), (1 << 11, True)]:
+    # From no split, through several items a tile, down to single channels.
+    for index, elements in enumerate([1 << 40, *(round(2_000 * 1.7**n) for n in range(11))]):
         monkeypatch.setattr("timbre_torch.core.tiles.TILE_ELEMENTS", elements)
-        results.append(case.run(layer, signal.clone().requires_grad_(with_graph), lengths))
+        results.append(case.run(layer, signal.clone().requires_grad_(index % 2 == 1), lengths))
     for tiled in results[1:]:
         case.assert_same(tiled, results[0], 1e-4)
 

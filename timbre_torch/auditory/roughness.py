@@ -28,7 +28,7 @@ from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import padding_weights, time_mean
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import Array, hz_to_erb
-from timbre_torch.core.tiles import map_items, map_tiles
+from timbre_torch.core.tiles import map_channels, map_items
 
 
 class RoughnessOutput(NamedTuple):
@@ -161,7 +161,7 @@ class Roughness(FramedLayer):
         neighbours = NeighbourCorrelations(valid, self._neighbour_step)
         measure = partial(self._measure, plan, neighbours)
         channels = _Channels(
-            *map_tiles(measure, envelopes, loudest, plan.tuning, valid, valid_frames)
+            *map_channels(measure, envelopes, loudest, plan.tuning, valid, valid_frames)
         )
         weights = (
             self.scale(envelopes)

@@ -32,7 +32,6 @@ def map_tiles(
 
     The first input has the full size along both. Others may have size 1, as in broadcasting.
     With `recycle`, the result may be written over the first input, whose shape it must have.
-    Tiles are visited in order, and several items share a tile only if they are in it whole.
     """
     first = inputs[0]
     items, width = first.shape[0], first.shape[dim]
@@ -53,6 +52,15 @@ def map_items(function: Callable[..., Result], *inputs: Tensor) -> Result:
     if rows == len(first):
         return function(*inputs)
     return stitch(([function(*row)] for row in _split(inputs, rows, 0)), len(first))
+
+
+def map_channels(function: Callable[..., Result], *inputs: Tensor) -> Result:
+    """``function(*inputs)`` on a few channels at a time, from the first, with all their items."""
+    items, channels = inputs[0].shape[:2]
+    columns = tile_size(channels, inputs[0].numel() // channels, inputs[0].device)
+    if columns == channels:
+        return function(*inputs)
+    return stitch([(function(*tile) for tile in _split(inputs, columns, 1))], items, channels)
 
 
 def sum_over_time(function: Callable[[Tensor], Tensor], signal: Tensor) -> Tensor:
