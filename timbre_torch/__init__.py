@@ -8,7 +8,7 @@ from timbre_torch.auditory.erblet import ERBletFilterbank
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.model import AuditoryModel, AuditoryOutput
 from timbre_torch.auditory.modulation import ModulationFilterbank
-from timbre_torch.auditory.roughness import Roughness, RoughnessOutput
+from timbre_torch.auditory.roughness.stage import Roughness, RoughnessOutput
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
 from timbre_torch.core.analyser import Feature
 from timbre_torch.core.version import VERSION
@@ -31,6 +31,7 @@ __all__ = [
     "TimbreFeatures",
     "extract",
     "load",
+    "studies",
 ]
 
 # These need more than torch and NumPy, and are imported on first use.
@@ -42,11 +43,14 @@ _LAZY = {
 }
 
 if TYPE_CHECKING:
+    from timbre_torch import studies
     from timbre_torch.corpus.audio import AudioFileError, load
     from timbre_torch.corpus.extraction import Extraction, extract
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "studies":
+            return importlib.import_module(f"{__name__}.{name}")
         if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -1,5 +1,6 @@
 """The summaries of all analysers, side by side."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, cast
@@ -26,6 +27,7 @@ class TimbreFeatures(Layer):
         sets: Which analysers to run, in the order of their columns. By default, all.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
             What they do not need is not computed. Within a set, columns follow the order given.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`.
         options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
         trainable: Learn the physical quantities of every analyser.
 
@@ -50,6 +52,7 @@ class TimbreFeatures(Layer):
         *,
         sets: Sequence[str] | None = None,
         features: Sequence[str] | None = None,
+        full_scale_db: float | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
         trainable: bool = False,
     ) -> None:
@@ -69,7 +72,10 @@ class TimbreFeatures(Layer):
         self._wanted: dict[str, list[str]] = {}
         for name in sets:
             if wanted := [available[full].name for full in chosen if full.startswith(f"{name}.")]:
-                arguments = {"trainable": trainable, **options.get(name, {})}
+                arguments: dict[str, Any] = {"trainable": trainable}
+                if "full_scale_db" in inspect.signature(SETS[name]).parameters:
+                    arguments["full_scale_db"] = full_scale_db
+                arguments.update(options.get(name, {}))
                 self.analysers[name] = cast(Callable[..., Analyser], SETS[name])(
                     sample_rate, **arguments
                 )

@@ -1,7 +1,8 @@
 import pytest
 import torch
 
-from tests.contract.layers import every_layer, loss_of
+from tests.contract.case import loss_of
+from tests.contract.layers import every_layer
 from tests.helpers import note, tone
 
 

@@ -8,7 +8,8 @@ import torch
 from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
-from tests.contract.layers import every_layer, loss_of
+from tests.contract.case import loss_of
+from tests.contract.layers import every_layer
 
 TOLERANCES = {"eps": 1e-6, "atol": 1e-7, "rtol": 1e-4}
 

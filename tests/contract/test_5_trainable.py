@@ -1,7 +1,8 @@
 import pytest
 import torch
 
-from tests.contract.layers import as_real, every_layer, loss_of
+from tests.contract.case import as_real, loss_of
+from tests.contract.layers import every_layer
 
 
 @every_layer

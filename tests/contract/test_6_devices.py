@@ -4,7 +4,8 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from tests.contract.layers import every_layer, loss_of
+from tests.contract.case import loss_of
+from tests.contract.layers import every_layer
 
 ACCELERATORS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 either_way = pytest.mark.parametrize("trainable", [False, True])

@@ -4,7 +4,8 @@ import pickle
 import pytest
 import torch
 
-from tests.contract.layers import every_layer, loss_of
+from tests.contract.case import loss_of
+from tests.contract.layers import every_layer
 
 CHANGES = {
     "pickle": lambda layer: pickle.loads(pickle.dumps(layer)),

@@ -6,7 +6,8 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from tests.contract.layers import every_layer, loss_of
+from tests.contract.case import loss_of
+from tests.contract.layers import every_layer
 
 
 class Work(TorchDispatchMode):

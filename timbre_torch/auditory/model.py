@@ -7,15 +7,17 @@ import torch
 from torch import Tensor
 
 from timbre_torch.auditory import summary
-from timbre_torch.auditory.calibration import ENVELOPE_RATE
 from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
 from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
-from timbre_torch.auditory.roughness import Roughness, RoughnessOutput
+from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
+from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
 from timbre_torch.core.analyser import Analyser, FeatureGroup, once
 from timbre_torch.core.arithmetic import peak, safe_sqrt
 from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_range
 from timbre_torch.core.lengths import lengths_of
+from timbre_torch.core.level import active_level
 from timbre_torch.core.tiles import map_items, sum_over_time
 
 
@@ -38,11 +40,13 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
     """The hierarchical model of timbre by Adeli et al. (2016).
 
     Spectrum and envelope grow with the square root of the gain. The other outputs, and all 117
-    features of `summary`, do not depend on it.
+    features of `summary`, do not depend on it unless `full_scale_db` is given.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        preset: The constants of `Roughness`.
+        preset: ``"listeners"`` fits roughness to listeners' judgements; ``"paper"`` is as printed.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1; 94 for pascals. With it,
+            roughness follows each sound's true level. Without it, roughness is that at 60 dB SPL.
         filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
         min_frequency: No centre lies below this.
         max_frequency: No centre lies above this, or above Nyquist.
@@ -65,7 +69,8 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
         self,
         sample_rate: float,
         *,
-        preset: str = "paper",
+        preset: str = "listeners",
+        full_scale_db: float | None = None,
         filters_per_erb: float = 2,
         min_frequency: float = 20,
         max_frequency: float = TOP_FREQUENCY,
@@ -88,6 +93,9 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
             responses=filterbank._initial_gains(), trainable=trainable
         )
         self.roughness = roughness
+        self.full_scale_db = (
+            None if full_scale_db is None else check_range("full_scale_db", full_scale_db, -50, 200)
+        )
         self.register_constant("band_averaging", summary.band_averaging(centers))
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
@@ -95,7 +103,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
         envelopes = self.envelopes(batch.data, batch.lengths)
         envelope_lengths = self.filterbank.grid.count(batch.lengths)
         spectrum = self._spectrum(envelopes, envelope_lengths)
-        modulation = self.roughness(envelopes, envelope_lengths)
+        modulation = self._modulation(batch.data, envelopes, envelope_lengths)
         outputs = (
             spectrum,
             map_items(_global_envelope, modulation.slow),
@@ -109,6 +117,14 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
         """Eq. 8."""
         return sum_over_time(self.inhibition, envelopes) / lengths_of(envelopes, lengths)[:, None]
 
+    def _modulation(
+        self, waveform: Tensor, envelopes: Tensor, lengths: Tensor | None
+    ) -> RoughnessOutput:
+        level: Tensor | float = REFERENCE_LEVEL
+        if self.full_scale_db is not None:
+            level = self.full_scale_db + active_level(waveform, self.sample_rate)
+        return cast(RoughnessOutput, self.roughness(envelopes, lengths, level_db=level))
+
     def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
         envelopes = self.envelopes(waveform, lengths)
         envelope_lengths = self.filterbank.grid.count(lengths)
@@ -120,7 +136,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
 
         @once
         def modulation() -> RoughnessOutput:
-            return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths))
+            return self._modulation(waveform, envelopes, envelope_lengths)
 
         @once
         def envelope() -> Tensor:

@@ -37,6 +37,13 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         metavar="HZ",
         help="resample every file to this rate (default: %(default)s)",
     )
+    add(
+        "--full-scale-db",
+        type=float,
+        metavar="DB",
+        help="the level in dB SPL of a file whose RMS is 1, so that roughness follows the true "
+        "level (default: every file counts as 60 dB SPL)",
+    )
     add("--device", help="such as cpu, cuda or cuda:1 (default: the best present)")
     add(
         "--overwrite", action="store_true", help="replace an output that timbre-torch did not write"
@@ -49,6 +56,7 @@ def run(options: argparse.Namespace) -> Status:
         options.output,
         sets=options.sets,
         sample_rate=options.sample_rate,
+        full_scale_db=options.full_scale_db,
         device=options.device,
         overwrite=options.overwrite,
         on_failure=lambda error: tqdm.write(f"failed: {error}", file=sys.stderr),

@@ -40,6 +40,7 @@ def extract(
     *,
     sets: Sequence[str] | None = None,
     sample_rate: float = DEFAULT_SAMPLE_RATE,
+    full_scale_db: float | None = None,
     device: str | torch.device | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -52,6 +53,8 @@ def extract(
         output: Also write the table here, as ``.parquet`` or ``.csv``, unless it has no rows.
         sets: The feature sets; by default, all.
         sample_rate: Files are mixed to mono and resampled to this rate.
+        full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
+            each file's true level. Without it, roughness is that at 60 dB SPL.
         device: By default an accelerator if there is one, or else the CPU.
         overwrite: Replace an output that this library did not write.
         progress: Show a progress bar if standard error is a terminal.
@@ -62,7 +65,7 @@ def extract(
         FileNotFoundError: The folders hold no audio files.
     """
     device = choose_device(device)
-    features = TimbreFeatures(sample_rate, sets=sets).to(device)
+    features = TimbreFeatures(sample_rate, sets=sets, full_scale_db=full_scale_db).to(device)
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     files, unlisted = find_audio(paths)
     if not files and not unlisted:
@@ -84,7 +87,11 @@ def extract(
             if on_failure is not None:
                 on_failure(outcome)
 
-    settings = {"sets": list(features.analysers), "sample_rate": features.sample_rate}
+    settings = {
+        "sets": list(features.analysers),
+        "sample_rate": features.sample_rate,
+        "full_scale_db": None if full_scale_db is None else float(full_scale_db),
+    }
     table = build_table(
         [rows[file] for file in files if file in rows], features.descriptions, settings
     )

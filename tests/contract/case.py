@@ -1,0 +1,79 @@
+"""What the families of the contract need to know about a layer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import torch
+
+from tests.helpers import assert_near, assert_same_features, note
+
+
+def as_channels(signal):
+    """Six related signals (..., channel, time)."""
+    return torch.stack([signal * 0.8**i + 0.1 * i * signal.roll(i, -1) for i in range(6)], dim=-2)
+
+
+def as_envelopes(signal):
+    return as_channels(signal).abs()
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    layer: type
+    gain: dict[str, float]
+    """For each output, the power of the input's gain that it grows with."""
+    options: dict = field(default_factory=dict)
+    bad_options: dict = field(default_factory=dict)
+    feed: Callable = lambda signal: signal
+    """Turns a test sound (..., time) into the layer's kind of input."""
+    framed: tuple[str, ...] = ("output",)
+    """The outputs that have a time axis."""
+    rate: int = 16000
+    takes_rate: bool = True
+    method: str = "__call__"
+    is_table: bool = False
+
+    def build(self, rate=None, **options):
+        arguments = [self.rate if rate is None else rate] if self.takes_rate else []
+        return self.layer(*arguments, **{**self.options, **options})
+
+    def sound(self, duration=0.3, seed=0):
+        return self.feed(note(duration, self.rate, pitch=220.0 + 31 * seed, seed=seed))
+
+    def batch(self, duration=0.3, items=2):
+        return torch.stack([self.sound(duration, seed) for seed in range(items)])
+
+    def run(self, layer, signal, lengths=None):
+        """The outputs by name."""
+        return named(getattr(layer, self.method)(signal, lengths=lengths))
+
+    def frames(self, layer, length):
+        return int(layer.frame_lengths(length)) if self.takes_rate else length
+
+    def assert_same(self, actual, expected, tolerance):
+        assert actual.keys() == expected.keys()
+        for name in expected:
+            if self.is_table:
+                assert_same_features(actual[name], expected[name], tolerance)
+            else:
+                assert_near(actual[name], expected[name], tolerance, name)
+
+
+def named(result):
+    if isinstance(result, torch.Tensor):
+        return {"output": result}
+    return result if isinstance(result, dict) else result._asdict()
+
+
+def as_real(tensor):
+    return torch.view_as_real(tensor) if tensor.is_complex() else tensor
+
+
+def loss_of(outputs):
+    """A number that depends on every element of every output, with a slope even at zero."""
+    total = 0
+    for value in outputs.values():
+        flat = as_real(value).flatten()
+        total = total + (flat * torch.arange(len(flat), device=flat.device).add(1).sin()).sum()
+    return total

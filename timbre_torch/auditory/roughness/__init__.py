@@ -1,0 +1,1 @@
+"""The roughness stage (section II-C): measure how each channel fluctuates, then apply a rule."""

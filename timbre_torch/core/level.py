@@ -1,0 +1,26 @@
+"""Sound pressure level."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import nonzero, peak
+from timbre_torch.core.frames import hann_average
+
+PASCAL_DB = 20 * math.log10(1 / 20e-6)
+_HOP = 0.1
+
+
+def active_level(waveform: Tensor, sample_rate: float) -> Tensor:
+    """The level of each item (item, time) while it sounds, in dB relative to an RMS of 1.
+
+    Powers under windows of 200 ms are averaged with themselves as weights. A steady sound gets its
+    RMS level, and silence round a sound does not lower it. Silence alone reads 0 dB.
+    """
+    hop = round(_HOP * sample_rate)
+    loudest = peak(waveform.abs())
+    squares = torch.nn.functional.pad((waveform / loudest).square(), (0, hop))
+    powers = hann_average(squares[:, None], hop)[:, 0]
+    power = nonzero(powers.square().sum(-1)) / nonzero(powers.sum(-1))
+    return 10 * power.log10() + 20 * loudest[:, 0].log10()
