@@ -28,4 +28,4 @@ format: install
 	$(BIN)/ruff format .
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.auditory
+	$(BIN)/python -m benchmarks
