@@ -1,6 +1,7 @@
 """Gaussian bubbles in the plane of scales and rates."""
 
 import math
+import reprlib
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -72,13 +73,14 @@ def check_bubble(bubble: object) -> Bubble:
                 continue
             field = field.tolist()
         values, is_width = np.asarray(field), name.endswith("width")
-        if (
-            values.size == 0
-            or values.dtype.kind not in "fiu"
-            or not (np.isfinite(values) & (values > 0 if is_width else values >= 0)).all()
-        ):
+        if values.size == 0 or values.dtype.kind not in "fiu":
+            raise ValueError(f"a bubble's {name} must be numbers, got {reprlib.repr(field)}")
+        valid = np.isfinite(values) & (values > 0 if is_width else values >= 0)
+        if not valid.all():
             allowed = "above 0" if is_width else "of at least 0"
-            raise ValueError(f"a bubble's {name} must be finite numbers {allowed}, got {field!r}")
+            raise ValueError(
+                f"a bubble's {name} must be finite numbers {allowed}, got {values[~valid][0]}"
+            )
     try:
         np.broadcast_shapes(*shapes.values())
     except ValueError:

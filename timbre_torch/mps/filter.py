@@ -164,16 +164,18 @@ class ModulationFilter(ModulationPlane, FramedLayer):
         return [result.reshape(leading + result.shape[1:]) for result in results]
 
     def _factors(self, mask: Bubble | Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
-        """The mask as (..., scale or 1, 1) times (..., scale or 1, rate), which spares a bubble's
-        whole plane."""
+        """The mask as a product, (..., scale, 1) by (..., scale, rate); a scale size may be 1."""
+        own = self.bank(like)
         if mask is None or isinstance(mask, Bubble):
-            bubble = self.bank(like) if mask is None else check_bubble(mask)
+            bubble = own if mask is None else check_bubble(mask)
             scales, rates = self.scales.to(like.dtype), self.rates.to(like.dtype)
             scale_gains, rate_gains = bubble_gains(bubble, scales, rates)
             return scale_gains[..., None], rate_gains[..., None, :]
         if not isinstance(mask, Tensor) or mask.is_complex():
             kind = mask.dtype if isinstance(mask, Tensor) else type(mask).__name__
             raise TypeError(f"mask must be a Bubble or a real torch.Tensor, got {kind}")
+        if mask.device != like.device:
+            raise RuntimeError(f"the mask is on {mask.device} but the waveform is on {like.device}")
         gains = torch.atleast_2d(mask).to(like.dtype)
         scale_count, rate_count = plane = len(self.scales), len(self.rates)
         if gains.shape[-2] not in (1, scale_count) or gains.shape[-1] not in (1, rate_count):
@@ -224,6 +226,6 @@ def _broadcast(sounds: torch.Size, masks: torch.Size) -> torch.Size:
 def _tiles(items: Tensor, own: torch.Size, leading: torch.Size, size: int) -> Iterator[Tensor]:
     """Flattened `items` as if broadcast to `leading`, `size` at a time, without a whole copy."""
     if own.numel() == leading.numel():
-        return iter(items.split(size))
+        return iter(torch.split(items, size))
     index = torch.arange(len(items), device=items.device).view(own).expand(leading).flatten()
     return (items.index_select(0, part) for part in index.split(size))

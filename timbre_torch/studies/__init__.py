@@ -1,5 +1,7 @@
 """The papers' experiments."""
 
+from timbre_torch.mps.bubble import bubble_grid
+from timbre_torch.studies.bubbles import BubblesAnalysis, analyse_bubbles
 from timbre_torch.studies.stimuli import (
     am_noise,
     am_tone,
@@ -9,4 +11,14 @@ from timbre_torch.studies.stimuli import (
     sawtooth_am_tone,
 )
 
-__all__ = ["am_noise", "am_tone", "beating_pair", "fm_tone", "pseudo_am_tone", "sawtooth_am_tone"]
+__all__ = [
+    "BubblesAnalysis",
+    "am_noise",
+    "am_tone",
+    "analyse_bubbles",
+    "beating_pair",
+    "bubble_grid",
+    "fm_tone",
+    "pseudo_am_tone",
+    "sawtooth_am_tone",
+]
