@@ -16,10 +16,8 @@ def clips(count: int, seconds: float, rate: int = 44100) -> torch.Tensor:
     return torch.stack([note(seconds, rate, 110 + 37 * i, seed=i) for i in range(count)])
 
 
-def ours(
-    preset: str, count: int = 16, seconds: float = 3, rate: int = 44100
-) -> Callable[[], object]:
-    return partial(tt.AuditoryModel(rate, preset=preset), clips(count, seconds, rate))
+def ours(preset: str, count: int = 16, seconds: float = 3) -> Callable[[], object]:
+    return partial(tt.AuditoryModel(44100, preset=preset), clips(count, seconds))
 
 
 def plain_version() -> Callable[[], object]:
@@ -28,7 +26,7 @@ def plain_version() -> Callable[[], object]:
 
 
 def daniel_weber() -> Callable[[], object]:
-    # At its own rate, so that it does not pay for resampling.
+    # It gets the clips at its own rate, so that it does not pay for resampling.
     sounds = clips(16, 3, 48000).double().numpy()
     return lambda: [metasona.roughness_daniel_weber(sound, 48000) for sound in sounds]
 
@@ -44,8 +42,8 @@ COMPARISONS = [
         "`AuditoryModel`, plain NumPy version", partial(ours, "listeners"), plain_version, 3
     ),
     Comparison(
-        "`AuditoryModel`, metasona's Daniel and Weber roughness, 48 kHz",
-        partial(ours, "listeners", rate=48000),
+        "`AuditoryModel`, metasona's Daniel and Weber roughness",
+        partial(ours, "listeners"),
         daniel_weber,
         3,
     ),

@@ -1,5 +1,6 @@
 """Timing two contenders in turn on one thread, and measuring their memory."""
 
+import ctypes
 import multiprocessing
 import resource
 import sys
@@ -60,6 +61,7 @@ def _peak(contender: Contender) -> int:
     torch.set_num_threads(1)
     call = contender()
     if sys.platform == "linux":
+        ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be reused unseen
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = _high_water_mark()
     call()

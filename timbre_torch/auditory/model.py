@@ -18,7 +18,7 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.lengths import lengths_of
 from timbre_torch.core.level import active_level
-from timbre_torch.core.tiles import map_items, sum_over_time
+from timbre_torch.core.tiles import map_groups, map_items, sum_over_time
 
 
 class AuditoryOutput(NamedTuple):
@@ -100,18 +100,22 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
         batch = as_batch(waveform, lengths)
-        envelopes = self.envelopes(batch.data, batch.lengths)
-        envelope_lengths = self.filterbank.grid.count(batch.lengths)
-        spectrum = self._spectrum(envelopes, envelope_lengths)
-        modulation = self._modulation(batch.data, envelopes, envelope_lengths)
-        outputs = (
-            spectrum,
-            map_items(_global_envelope, modulation.slow),
-            modulation.instantaneous,
-            modulation.effective,
-            modulation.flutter,
-        )
+        outputs = map_groups(self._analyse, batch.data, batch.lengths)
         return AuditoryOutput(*map(batch.unflatten, outputs))
+
+    def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> AuditoryOutput:
+        envelopes, envelope_lengths = (
+            self.envelopes(waveform, lengths),
+            self.filterbank.grid.count(lengths),
+        )
+        modulation = self._modulation(waveform, envelopes, envelope_lengths)
+        return AuditoryOutput(
+            spectrum=self._spectrum(envelopes, envelope_lengths),
+            envelope=map_items(_global_envelope, modulation.slow),
+            roughness=modulation.instantaneous,
+            effective_roughness=modulation.effective,
+            flutter=modulation.flutter,
+        )
 
     def _spectrum(self, envelopes: Tensor, lengths: Tensor | None) -> Tensor:
         """Eq. 8."""

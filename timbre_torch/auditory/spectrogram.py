@@ -11,7 +11,7 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
 from timbre_torch.core.frames import FrameGrid, hann_average
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.tiles import map_items
+from timbre_torch.core.tiles import map_groups, map_items
 
 _LEAST_ENVELOPE_RATE = 4000
 
@@ -76,8 +76,11 @@ class AuditorySpectrogram(AuditoryFrontEnd):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
-        frames = map_items(self._frames, self.envelopes(batch.data, batch.lengths))
-        return batch.unflatten(zero_padding(frames, self.grid.count(batch.lengths)))
+        return batch.unflatten(map_groups(self._analyse, batch.data, batch.lengths))
+
+    def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
+        frames = map_items(self._frames, self.envelopes(waveform, lengths))
+        return zero_padding(frames, self.grid.count(lengths))
 
     def _frames(self, envelopes: Tensor) -> Tensor:
         if self.inhibition is not None:

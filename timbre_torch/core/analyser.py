@@ -1,6 +1,7 @@
 """What every analyser offers: a fixed-size summary whose entries have names and units."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_names, suggest
 from timbre_torch.core.layer import Layer
+from timbre_torch.core.tiles import map_groups
 
 
 class Feature(NamedTuple):
@@ -55,12 +57,17 @@ class Analyser(Layer):
         """
         wanted = self.summary_names if names is None else self._check_names(names)
         batch = as_batch(waveform, lengths)
+        return batch.unflatten(
+            map_groups(partial(self._summarise, wanted), batch.data, batch.lengths)
+        )
+
+    def _summarise(self, wanted: Sequence[str], waveform: Tensor, lengths: Tensor | None) -> Tensor:
         columns: dict[str, Tensor] = {}
-        for features, compute in self._feature_groups(batch.data, batch.lengths):
+        for features, compute in self._feature_groups(waveform, lengths):
             group_names = [feature.name for feature in features]
             if not set(wanted).isdisjoint(group_names):
                 columns.update(zip(group_names, compute().unbind(-1), strict=True))
-        return batch.unflatten(torch.stack([columns[name] for name in wanted], dim=-1))
+        return torch.stack([columns[name] for name in wanted], dim=-1)
 
     def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
         """The recipes for all of `summary_features`, for a checked batch (item, time)."""

@@ -7,6 +7,7 @@ aliasing included, and holds for frames between samples too. The full-rate outpu
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import torch
@@ -110,9 +111,15 @@ class FilterPlan:
         """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
         return torch.cat(list(self._outputs(spectra, then)), dim=-2)
 
-    def waveform(self, spectra: Tensor) -> Tensor:
-        """`spectra` back to a real signal (..., time) at the input's rate."""
-        return self._blocks.join(torch.fft.irfft(spectra, self._samples), self._length)
+    def waveform(self, spectra: Tensor, points: int | None = None) -> Tensor:
+        """`spectra` back to a real signal (..., time), at the input's rate or at `points` a frame.
+
+        Whatever lies above half the new rate is cut off.
+        """
+        grid = self._grid.every(1 / Fraction(points or self._grid.hop))
+        size = self._frames * points if points else self._samples
+        blocks = torch.fft.irfft(spectra * (1 / self._samples), size, norm="forward")
+        return self._blocks.join(blocks, grid.count(self._length))
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
         for band, table in self._tables:

@@ -12,6 +12,8 @@ import torch
 from torch import Tensor
 
 TILE_ELEMENTS = 1 << 18
+# A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
+_TILES_PER_GROUP = 8
 
 Result = TypeVar("Result", bound=Tensor | tuple[Tensor, ...])
 Tile = tuple[Tensor, ...]
@@ -52,6 +54,23 @@ def map_items(function: Callable[..., Result], *inputs: Tensor) -> Result:
     if rows == len(first):
         return function(*inputs)
     return stitch(([function(*row)] for row in _split(inputs, rows, 0)), len(first))
+
+
+def map_groups(
+    function: Callable[[Tensor, Tensor | None], Result], signal: Tensor, lengths: Tensor | None
+) -> Result:
+    """``function(signal, lengths)`` for a pipeline, with memory bounded over the batch.
+
+    Groups are much larger than tiles, because each one lays out the filters anew.
+    """
+    each = signal[0].numel()
+    fitting = max(1, round(_TILES_PER_GROUP * TILE_ELEMENTS / each))
+    size = min(fitting, len(signal)) if signal.is_cpu else len(signal)
+    if size == len(signal):
+        return function(signal, lengths)
+    groups = signal.split(size)
+    counts = [None] * len(groups) if lengths is None else lengths.split(size)
+    return stitch(([result] for result in map(function, groups, counts)), len(signal))
 
 
 def map_channels(function: Callable[..., Result], *inputs: Tensor) -> Result:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 
-def ramps(times: Tensor, duration: float, ramp: float) -> Tensor:
-    """A gain that rises and falls along raised cosines, each `ramp` seconds long."""
+def ramps(times: Tensor, duration: Tensor | float, ramp: float) -> Tensor:
+    """A gain that rises and falls along raised cosines, each as long as `ramp`."""
     if ramp == 0:
         return torch.ones_like(times)
     progress = (torch.minimum(times, duration - times) / ramp).clamp(0, 1)

@@ -25,11 +25,11 @@ class Constants(NamedTuple):
 
 # The output of scripts/fit_roughness.py. Saved weights are changes from these values.
 FITTED = Constants(
-    gain=(0.05399, 0.03731, 0.03286, 0.03936, 0.02289, 0.02334, 0.035),
-    corner=(38.73, 51.78, 67.56, 87.16, 70.41, 66.94, 69.65),
-    fall=(1.356, 1.189, 1.114, 0.8628, 0.554, 0.6335, 0.7531),
-    rise=0.7574,
-    knee=0.2148,
-    trough_share=0.3314,
-    depth_exponent=2.144,
+    gain=(0.05092, 0.03564, 0.03172, 0.03832, 0.02257, 0.02318, 0.03485),
+    corner=(38.85, 51.61, 67.42, 86.61, 70.27, 67.01, 69.7),
+    fall=(1.34, 1.163, 1.099, 0.8539, 0.5543, 0.631, 0.7452),
+    rise=0.7397,
+    knee=0.2086,
+    trough_share=0.2929,
+    depth_exponent=2.175,
 )

@@ -9,10 +9,13 @@ from torch import Tensor
 
 from timbre_torch.auditory.erblet import PAPER_STEP, erblet_width
 from timbre_torch.auditory.roughness.constants import FITTED, KNOTS, Constants
-from timbre_torch.auditory.roughness.measurement import Measurement, Route
+from timbre_torch.auditory.roughness.intensity import IntensityMeasurer
+from timbre_torch.auditory.roughness.measurement import Measurement, Measurer
 from timbre_torch.auditory.roughness.paper import carrier_weight, channel_spans
 from timbre_torch.auditory.roughness.persistence import coarse, fine, lasting
 from timbre_torch.core.arithmetic import matmul, peak, safe_power
+from timbre_torch.core.filtering import Filters
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import Array, hz_to_erb
@@ -24,7 +27,7 @@ LEVEL_EXPONENT = math.log10(3) / 4
 _SPREAD = 1.3  # ERBs, the standard deviation over which a level masks its neighbours
 _MASKED = 1e-3  # modulation fades out 30 dB below the item's loudest level
 _LEAST_BEAT = 2e-3  # the filters' damping of beats is undone down to about this gain
-_COHERENT, _COHERENT_WIDTH = 0.92, 0.045  # noise correlates by 0.61, an AM tone by nearly 1
+_COHERENT, _COHERENT_WIDTH = 0.91, 0.04  # noise correlates by 0.61, an AM tone by nearly 1
 _CEILING = 2.0  # asper; above this, the sum over channels grows with its cube root
 
 
@@ -56,17 +59,19 @@ class ListenersRule(Layer):
         self.trough_share = Quantity(constants.trough_share, 0.05, 0.9, trainable=trainable)
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 
-    def route(self, like: Tensor) -> Route:
-        return Route(slice(1, None), like.new_ones(1), self._half_an_erb, self._modulation_weight)
+    def measurer(self, bank: Filters, grid: FrameGrid, like: Tensor) -> Measurer:
+        return IntensityMeasurer(
+            bank, grid, like, weight=self._modulation_weight, step=self._half_an_erb
+        )
 
     def forward(self, measured: Measurement) -> Tensor:
         like = measured.slow
         share = self.trough_share(like)
-        level = coarse((1 - share) * measured.mean + share * measured.slow.square().square())
+        level = (1 - share) * measured.level + share * coarse(measured.slow.square().square())
         level = matmul(self.spreading.to(like.dtype), level).clamp_min(0)
         loudest = peak(level, dims=2)
         level = level / loudest
-        squared_depth = coarse(measured.squared_amplitude) / (loudest * (level + _MASKED)).square()
+        squared_depth = measured.squared_amplitude / (loudest * (level + _MASKED)).square()
         squared_depth = lasting(squared_depth, coarse(measured.valid))
         depth = safe_power(squared_depth, self.depth_exponent(like) / 2)
 

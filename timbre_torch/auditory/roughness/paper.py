@@ -5,8 +5,11 @@ import torch
 from torch import Tensor
 
 from timbre_torch.auditory.erblet import PAPER_STEP
-from timbre_torch.auditory.roughness.measurement import LEVEL_FLOOR, Measurement, Route
-from timbre_torch.core.arithmetic import peak, safe_power
+from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
+from timbre_torch.auditory.roughness.measurement import Measurement, Measurer, Tile
+from timbre_torch.core.arithmetic import peak, safe_power, squared_modulus
+from timbre_torch.core.filtering import FilterPlan, Filters
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import Array, hz_to_erb
@@ -37,6 +40,21 @@ def _guarded(slow: Tensor) -> Tensor:
     return top * (level + torch.exp(-40 * level))
 
 
+class _BandMeasurer(Measurer):
+    """Eq. 11, with H applied to modulation bands 2 to 14."""
+
+    def __init__(self, bank: Filters, grid: FrameGrid, like: Tensor, weights: Tensor) -> None:
+        super().__init__(bank, grid, like, points=grid.hop, step=1)
+        self._plan, self._weights = FilterPlan(bank, grid, like, slice(2, None)), weights[:, None]
+        self._all_bands = bank.response(self._plan.frequencies, slice(2, None)).sum(0)
+
+    def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
+        powers = self._plan.analytic(tile.spectra, squared_modulus)
+        squared_amplitude = (powers * self._weights.square()).sum(-2) * tile.valid_frames
+        fluctuation = self._plan.waveform(tile.spectra * self._all_bands) * tile.valid_points
+        return tile.slow, squared_amplitude, fluctuation
+
+
 class PaperRule(Layer):
     """Specific roughness, but for the constant eta."""
 
@@ -50,12 +68,12 @@ class PaperRule(Layer):
         self.depth_exponent = Quantity(2, 1, 4, trainable=trainable)
         self.loudness_exponent = Quantity(2, 1, 4, trainable=trainable)
 
-    def route(self, like: Tensor) -> Route:
-        return Route(slice(2, None), self.band_weights(like), neighbour_step=1)
+    def measurer(self, bank: Filters, grid: FrameGrid, like: Tensor) -> Measurer:
+        return _BandMeasurer(bank, grid, like, self.band_weights(like))
 
     def forward(self, measured: Measurement) -> Tensor:
         like = measured.slow
-        squared_depth = measured.squared_amplitude / _guarded(measured.slow).square()
+        squared_depth = measured.squared_amplitude / _guarded(measured.level).square()
         loudness = safe_power(
             measured.power / peak(measured.power), self.loudness_exponent(like) / 2
         )

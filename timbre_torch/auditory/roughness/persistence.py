@@ -12,8 +12,9 @@ _STEADYING, _LASTING = 2, 5  # hops to either side
 _LEAST = 1e-4
 
 
-def coarse(track: Tensor) -> Tensor:
-    return hann_average(F.pad(track, (0, _HOP)), _HOP)
+def coarse(track: Tensor, points: int = 1) -> Tensor:
+    """Means over 40 ms, of a track that has so many points a frame."""
+    return hann_average(F.pad(track, (0, _HOP * points)), _HOP * points)
 
 
 def fine(track: Tensor, frames: int) -> Tensor:

@@ -11,13 +11,12 @@ from torch import Tensor
 from timbre_torch.auditory.modulation import ModulationFilterbank
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE, reference_envelopes
 from timbre_torch.auditory.roughness.listeners import LEVEL_EXPONENT, ListenersRule
-from timbre_torch.auditory.roughness.measurement import Measurer
 from timbre_torch.auditory.roughness.paper import PaperRule, channel_spans
 from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.core.layer import FramedLayer
-from timbre_torch.core.lengths import padding_weights, time_mean
+from timbre_torch.core.lengths import lengths_of, time_mean
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import Array
 from timbre_torch.core.tiles import map_items
@@ -106,22 +105,18 @@ def _analyse(
     modulation: ModulationFilterbank, rule: ListenersRule | PaperRule, scale: Tensor, batch: Batch
 ) -> RoughnessOutput:
     envelopes, grid = batch.data, modulation.grid
-    measure = Measurer(modulation._filters(envelopes), grid, rule.route(envelopes), envelopes)
+    measure = rule.measurer(modulation._filters(envelopes), grid, envelopes)
 
-    def analyse(envelopes: Tensor, scale: Tensor, *masks: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def analyse(envelopes: Tensor, scale: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         loudest = peak(envelopes, dims=2)
-        measured = measure(envelopes, loudest, *masks)
+        measured = measure(envelopes, loudest, lengths)
         flutter = measured.flutter_power.sum(-1) / nonzero(measured.power.sum(-1))
         return scale * rule(measured), flutter, measured.slow * loudest
 
-    frames = grid.count(batch.lengths)
-    valid = padding_weights(envelopes, batch.lengths)
-    valid_frames = padding_weights(envelopes[..., : grid.count(envelopes.shape[-1])], frames)
-    specific, flutter, slow = map_items(
-        analyse, envelopes, scale.reshape(-1, 1, 1), valid, valid_frames
-    )
+    lengths = lengths_of(envelopes, batch.lengths)
+    specific, flutter, slow = map_items(analyse, envelopes, scale.reshape(-1, 1, 1), lengths)
     instantaneous = specific.sum(1)
-    effective = safe_sqrt(time_mean(instantaneous.square(), frames))
+    effective = safe_sqrt(time_mean(instantaneous.square(), grid.count(lengths)))
     return RoughnessOutput(specific, instantaneous, effective, flutter, slow)
 
 

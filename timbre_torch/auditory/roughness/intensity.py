@@ -1,0 +1,64 @@
+"""Fluctuation measured on intensity, the fourth power of the compressed envelope."""
+
+import math
+from collections.abc import Callable
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
+from timbre_torch.auditory.roughness.measurement import Measurer, Tile
+from timbre_torch.auditory.roughness.persistence import coarse
+from timbre_torch.core.filtering import FilterPlan, Filters, edge_taper
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.tones import ramps
+
+_FADE = 0.03  # seconds
+_POINTS = 5  # a frame, so 2205 a second; the modulation bands end below half of that
+# The narrowest low-pass filter that fits the modulation bank's blocks. It averages over 150 ms.
+_MEAN_WIDTH = 6.5
+
+
+class IntensityMeasurer(Measurer):
+    """Its level and squared amplitude are on the coarse time grid.
+
+    Over 40 ms, the powers of the modulation bands add up to the power of one filter that covers
+    them all. So that filter is applied, with `weight` (channel, frequency) as a further gain.
+    """
+
+    def __init__(
+        self,
+        bank: Filters,
+        grid: FrameGrid,
+        like: Tensor,
+        *,
+        weight: Callable[[Tensor], Tensor],
+        step: int,
+    ) -> None:
+        super().__init__(bank, grid, like, points=_POINTS, step=step)
+        self._plan = FilterPlan(bank._replace(response=_mean_response), grid, like, slice(1))
+        self._fade_samples = _FADE * grid.sample_rate
+        frequencies = self._plan.frequencies
+        all_bands = (
+            bank.response(frequencies, slice(1, None)).square().sum(0).clamp_min(1e-20).sqrt()
+        )
+        top = edge_taper(_POINTS * grid.frame_rate / 2 - frequencies)
+        self.gains = (weight(frequencies) * (all_bands * top)).to(like.dtype.to_complex())
+
+    def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
+        # Each channel has its own unit, since intensities span too much for float32.
+        top = tile.squares.amax(-1, keepdim=True) + LEVEL_FLOOR
+        # Where the envelopes are cut off they have a step, which `weight` would blow up.
+        samples = torch.arange(tile.squares.shape[-1], dtype=top.dtype, device=top.device)
+        fade = ramps(samples, tile.lengths[..., None], self._fade_samples)
+        spectra, unit = self._plan.spectra((tile.squares * fade / top).square()), top.square()
+        mean = self._plan.analytic(spectra).real.squeeze(-2) * tile.valid_frames
+        fluctuation = self._plan.waveform(spectra * tile.gains, _POINTS) * tile.valid_points
+        shortfall = _POINTS * mean.shape[-1] - fluctuation.shape[-1]
+        power = coarse(F.pad(fluctuation.square(), (0, shortfall)), _POINTS)
+        return coarse(mean) * unit, 2 * power * unit.square(), fluctuation
+
+
+def _mean_response(frequencies: Tensor, _: slice) -> Tensor:
+    return (-math.pi * (frequencies[None] / _MEAN_WIDTH).square()).clamp_min(-25).exp()
