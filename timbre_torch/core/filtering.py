@@ -14,6 +14,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.blocks import Blocks
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
@@ -22,6 +23,8 @@ from timbre_torch.core.tiles import map_items, stitch, tile_size
 # The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
 EDGE_REACH = 0.33
+# From so many folds on, a matrix product beats multiplying and adding.
+_MANY_FOLDS = 6
 
 Pointwise = Callable[[Tensor], Tensor]
 
@@ -43,6 +46,9 @@ class Filters(NamedTuple):
     """For each filter, the frequencies in hertz outside which its gain is negligible."""
     reach: tuple[float, float]
     """How many seconds back and ahead an output depends on the input."""
+    two_sided: bool = False
+    """Apply the gains from -Nyquist to Nyquist as they are, which convolves with a complex
+    impulse response. Otherwise they apply to the analytic signal."""
 
 
 class _Run(NamedTuple):
@@ -67,19 +73,24 @@ class FilterPlan:
         self._samples = self._blocks.size * grid.hop.numerator
         self._frames = self._blocks.size * grid.hop.denominator
 
-        folds = [_folds(support, grid) for support in filters.supports]
-        bins = torch.arange(max(f.stop for f in folds) * self._frames, device=like.device)
+        folds = [_folds(support, grid, filters.two_sided) for support in filters.supports]
+        self._negatives = -min(0, *(f.start for f in folds)) * self._frames
+        top = max(1, *(f.stop for f in folds)) * self._frames
+        bins = torch.arange(-self._negatives, top, device=like.device)
         self.frequencies = bins.to(like.dtype) * (grid.sample_rate / self._samples)
         # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-        unpaired = (bins == 0) | (2 * bins == self._samples)
+        unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
         scale = (2 - unpaired.to(like.dtype)) / self._samples
 
         self._tables = []
         for run in self._runs(folds, range(len(folds))[select], like.device):
-            band = slice(run.folds.start * self._frames, run.folds.stop * self._frames)
+            start = self._negatives + run.folds.start * self._frames
+            band = slice(start, start + len(run.folds) * self._frames)
             members = slice(run.filters.start, run.filters.stop)
             gains = filters.response(self.frequencies[band], members) * scale[band]
-            table = gains.to(like.dtype.to_complex()).unflatten(-1, (1, -1, self._frames))
+            table = gains.to(like.dtype.to_complex()).unflatten(-1, (-1, self._frames))
+            if _is_matrix(table):
+                table = table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
             self._tables.append((band, table))
         self._filters = sum(len(table) for _, table in self._tables)
 
@@ -105,7 +116,12 @@ class FilterPlan:
     def spectra(self, signal: Tensor) -> Tensor:
         """(..., time) to (..., block, bin), at `frequencies`."""
         spectra = torch.fft.rfft(self._blocks.cut(signal, self._grid.hop))
-        return F.pad(spectra, (0, len(self.frequencies) - spectra.shape[-1]))
+        positive = F.pad(spectra, (0, len(self.frequencies) - self._negatives - spectra.shape[-1]))
+        if not self._negatives:
+            return positive
+        mirrored = spectra[..., 1 : min(self._negatives, (self._samples - 1) // 2) + 1].flip(-1)
+        negative = F.pad(mirrored.conj(), (self._negatives - mirrored.shape[-1], 0))
+        return torch.cat([negative, positive], dim=-1)
 
     def analytic(self, spectra: Tensor, then: Pointwise | None = None) -> Tensor:
         """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
@@ -118,14 +134,13 @@ class FilterPlan:
         """
         grid = self._grid.every(1 / Fraction(points or self._grid.hop))
         size = self._frames * points if points else self._samples
-        blocks = torch.fft.irfft(spectra * (1 / self._samples), size, norm="forward")
+        positive = spectra[..., self._negatives :] if self._negatives else spectra
+        blocks = torch.fft.irfft(positive * (1 / self._samples), size, norm="forward")
         return self._blocks.join(blocks, grid.count(self._length))
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
         for band, table in self._tables:
-            filtered = spectra[..., None, :, band].unflatten(-1, (-1, self._frames)) * table
-            first, *others = filtered.unbind(-2)
-            folded = filtered.sum(-2) if len(others) > 2 else sum(others, first)
+            folded = _filter_and_fold(spectra[..., band].unflatten(-1, (-1, self._frames)), table)
             output = torch.fft.ifft(folded, norm="forward")
             output = output if then is None else then(output)
             yield self._blocks.join(output, self._grid.count(self._length))
@@ -149,8 +164,25 @@ class FilterPlan:
                 yield _Run(run.filters[start : start + size], run.folds)
 
 
-def _folds(support: tuple[float, float], grid: FrameGrid) -> range:
-    low, high = max(support[0], 0), min(support[1], grid.sample_rate / 2)
+def _is_matrix(table: Tensor) -> bool:
+    filters, folds, _ = table.shape
+    return filters > 1 and folds >= _MANY_FOLDS
+
+
+def _filter_and_fold(spectra: Tensor, table: Tensor) -> Tensor:
+    """(..., block, fold, bin) and (filter, fold, bin) to (..., filter, block, bin)."""
+    if _is_matrix(table):
+        rows = spectra.flatten(0, -3).permute(2, 0, 1).contiguous()
+        product = matmul(rows, table.permute(2, 1, 0)).permute(1, 2, 0)
+        return product.unflatten(0, spectra.shape[:-2]).transpose(-3, -2).contiguous()
+    filtered = spectra.unsqueeze(-4) * table[:, None]
+    first, *others = filtered.unbind(-2)
+    return filtered.sum(-2) if len(others) > 2 else sum(others, first)
+
+
+def _folds(support: tuple[float, float], grid: FrameGrid, two_sided: bool) -> range:
+    nyquist = grid.sample_rate / 2
+    low, high = max(support[0], -nyquist if two_sided else 0), min(support[1], nyquist)
     return range(math.floor(low / grid.frame_rate), math.floor(high / grid.frame_rate) + 1)
 
 

@@ -1,0 +1,55 @@
+"""Filter and decimate by the plain sum, for filters that are short beside the hop.
+
+Such a filter skips most of the signal in time, but spans most of the spectrum.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.filtering import Pointwise
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.lengths import padding_weights
+from timbre_torch.core.tiles import map_tiles
+
+
+def filter_directly(
+    impulse_response: Callable[[Tensor], Tensor],
+    reach: float,
+    grid: FrameGrid,
+    signal: Tensor,
+    lengths: Tensor | None,
+    then: Pointwise | None = None,
+) -> Tensor:
+    """Real (item, time) to complex (item, filter, frame), or to `then` of that.
+
+    `impulse_response` maps delays in samples (...) to complex taps (..., filter), which are zero
+    beyond `reach` samples either way. Frames between samples get delays that are not whole.
+    """
+    period, phases, half = grid.hop.numerator, grid.hop.denominator, math.ceil(reach)
+    frames = grid.count(signal.shape[-1])
+    periods, width = -(-frames // phases), 2 * half + 1
+
+    fractions = torch.arange(phases, device=signal.device) * period % phases
+    delays = torch.arange(half, -half - 1, -1, dtype=signal.dtype, device=signal.device)
+    taps = impulse_response(delays + fractions[:, None].to(signal.dtype) / phases)
+    kernels = torch.view_as_real(taps).flatten(-2)
+
+    starts = [phase * period // phases for phase in range(phases)]
+    span = starts[-1] + width
+    padded = F.pad(signal, (half, (periods - 1) * period + span - half - signal.shape[-1]))
+
+    def filtered(spans: Tensor) -> Tensor:
+        sums = [
+            matmul(spans.narrow(-1, start, width).contiguous(), kernel)
+            for start, kernel in zip(starts, kernels, strict=True)
+        ]
+        output = torch.view_as_complex(torch.stack(sums, dim=2).unflatten(-1, (-1, 2)))
+        return output if then is None else then(output)
+
+    output = map_tiles(filtered, padded.unfold(-1, span, period)).flatten(1, 2)[:, :frames].mT
+    return output if lengths is None else output * padding_weights(output.real, grid.count(lengths))

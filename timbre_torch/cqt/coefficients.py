@@ -1,0 +1,136 @@
+"""The constant-Q transform spectral envelope coefficients."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
+from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.counts import check_count
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.cqt.deconvolution import FLOOR_DB, CQTDeconvolution
+from timbre_torch.cqt.transform import C1, CQT, HOP
+
+_HARMONICS = 20
+FEATURES = tuple(
+    Feature(f"coefficient_{k}.{statistic}", "1", f"{meaning} of coefficient {k} over the first")
+    for statistic, meaning in (
+        ("mean", "Power-weighted mean"),
+        ("std", "Power-weighted standard deviation"),
+    )
+    for k in range(2, _HARMONICS + 1)
+)
+
+
+class CQTSECOutput(NamedTuple):
+    """The coefficients, and the deconvolution that they come from."""
+
+    coefficients: Tensor
+    """(..., coefficient, frame): the envelope at the harmonics (Eq. 6). Some are negative."""
+    envelope: Tensor
+    """(..., bin, frame): the spectral envelope, in the unit of the CQT's power (Eq. 5)."""
+    pitch: Tensor
+    """(..., bin, frame): the pitch component (Eq. 5)."""
+
+
+class CQTSEC(FramedLayer, Analyser):
+    """Rafii's timbre feature: the power of each harmonic, without finding the pitch.
+
+    Coefficients and envelope grow with the square of the gain. The pitch component and the 38
+    features of `summary` do not depend on it. The summary always reads the first 20 harmonics of
+    the unrefined envelope.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        coefficients: How many harmonics to read. Neighbours share a bin if the bins are too few.
+        hop: See `CQT`, also for the next four.
+        min_frequency: The first bin.
+        max_frequency: The end of the bins; by default Nyquist.
+        bins_per_octave: The resolution.
+        filter_scale: A factor on Q.
+        refine: See `CQTDeconvolution`, also for the next.
+        floor_db: Where the pitch component fades.
+        trainable: Learn the physical quantities of both stages.
+
+    Shape:
+        Waveform (..., time) to a `CQTSECOutput`.
+
+    Example:
+        >>> out = CQTSEC(16000)(torch.randn(2, 64000))
+        >>> out.coefficients.shape, out.pitch.shape
+        (torch.Size([2, 20, 125]), torch.Size([2, 95, 125]))
+    """
+
+    summary_features = FEATURES
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        coefficients: int = _HARMONICS,
+        hop: float = HOP,
+        min_frequency: float = C1,
+        max_frequency: float | None = None,
+        bins_per_octave: int = 12,
+        filter_scale: float = 1.0,
+        refine: bool = False,
+        floor_db: float = FLOOR_DB,
+        trainable: bool = False,
+    ) -> None:
+        cqt = CQT(
+            sample_rate,
+            hop=hop,
+            min_frequency=min_frequency,
+            max_frequency=max_frequency,
+            bins_per_octave=bins_per_octave,
+            filter_scale=filter_scale,
+            trainable=trainable,
+        )
+        super().__init__(cqt.grid)
+        self.cqt = cqt
+        self.deconvolution = CQTDeconvolution(refine=refine, floor_db=floor_db, trainable=trainable)
+        count, bins = check_count("coefficients", coefficients, 1, 1000), len(cqt.centers.initial)
+        self.indices = _harmonic_bins(count, cqt.bins_per_octave)
+        if self.indices[-1] >= bins:
+            raise ValueError(
+                f"coefficients={count} needs {self.indices[-1] + 1} bins but there are {bins}; "
+                "ask for fewer, or widen the range from min_frequency to max_frequency"
+            )
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> CQTSECOutput:
+        batch = as_batch(waveform, lengths)
+        envelope, pitch = self.deconvolution(self.cqt(batch.data, batch.lengths, power=True))
+        return CQTSECOutput(*map(batch.unflatten, (_read(envelope, self.indices), envelope, pitch)))
+
+    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
+        def statistics() -> Tensor:
+            power = self.cqt(waveform / peak(waveform.detach().abs()), lengths, power=True)
+            envelope = self.deconvolution._plain_envelope(power)
+            indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
+            return _ratio_statistics(_read(envelope, indices))
+
+        return [(FEATURES, statistics)]
+
+
+def _harmonic_bins(count: int, bins_per_octave: int) -> tuple[int, ...]:
+    """Eq. 6."""
+    return tuple(round(bins_per_octave * math.log2(k)) for k in range(1, count + 1))
+
+
+def _read(envelope: Tensor, indices: Sequence[int]) -> Tensor:
+    """Rows of (item, bin, frame); zero beyond the last."""
+    rows, beyond = envelope.unbind(1), torch.zeros_like(envelope[:, 0])
+    return torch.stack([rows[index] if index < len(rows) else beyond for index in indices], dim=1)
+
+
+def _ratio_statistics(coefficients: Tensor) -> Tensor:
+    """No coefficient exceeds the first in size, so the ratios lie from -1 to 1."""
+    first, others = coefficients[:, :1], coefficients[:, 1:]
+    weights, ratios = first / nonzero(first.sum(-1, keepdim=True)), others / nonzero(first)
+    mean = (weights * ratios).sum(-1, keepdim=True)
+    variance = (weights * (ratios - mean).square()).sum(-1)
+    return torch.cat([mean.squeeze(-1), safe_sqrt(variance)], dim=-1)

@@ -1,0 +1,126 @@
+"""The constant-Q transform."""
+
+import math
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import squared_modulus
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.counts import check_count
+from timbre_torch.core.filtering import FilterPlan, Filters
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.short_filters import filter_directly
+from timbre_torch.cqt import wavelet
+
+C1, HOP = 32.70, 0.032
+_STRETCH = 1.5  # how far training may lengthen or shorten a window
+_HANN_BANDWIDTH = 1.5  # in cycles a window
+
+
+class CQT(FramedLayer):
+    """Brown's constant-Q transform, with librosa's windows, scaling and centring.
+
+    Bin k lies at ``f = min_frequency * 2 ** (k / bins_per_octave)``. Its Hann window is
+    ``N = Q * sample_rate / f`` samples long, and a sine of amplitude 1 there reads ``sqrt(N) / 2``.
+    Phase is relative to the frame's centre. Outside the sound is silence.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        hop: Seconds from frame to frame. It need not be a whole number of samples.
+        min_frequency: The first bin; by default C1.
+        max_frequency: The bins end half a step or more below this, and below Nyquist. So an
+            octave above `min_frequency` gives one octave of bins.
+        bins_per_octave: The resolution, which also sets Q: 17.3 for 12.
+        filter_scale: A factor on Q. Less than 1 trades resolution in frequency for that in time.
+        trainable: Learn the centres (within half a step) and window lengths (within a factor 1.5).
+
+    Shape:
+        Waveform (..., time) to complex (..., bin, frame).
+
+    Example:
+        >>> cqt = CQT(16000)
+        >>> cqt(torch.randn(2, 64000)).shape
+        torch.Size([2, 95, 125])
+        >>> cqt.center_frequencies[45]
+        tensor(439.9570)
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        hop: float = HOP,
+        min_frequency: float = C1,
+        max_frequency: float | None = None,
+        bins_per_octave: int = 12,
+        filter_scale: float = 1.0,
+        trainable: bool = False,
+    ) -> None:
+        rate = check_audio_rate(sample_rate)
+        super().__init__(FrameGrid.at(rate, 1 / check_range("hop", hop, 0.001, 1)))
+        self.bins_per_octave = check_count("bins_per_octave", bins_per_octave, 1, 192)
+        low, high = check_range("min_frequency", min_frequency, 5, rate / 2), rate / 2
+        if max_frequency is not None:
+            high = min(check_range("max_frequency", max_frequency, low), high)
+        bins = round(self.bins_per_octave * math.log2(high / low))
+        if bins < 1:
+            raise ValueError(
+                f"no bin lies from min_frequency={low:g} to max_frequency={high:g}; widen the range"
+            )
+        step = 2 ** (1 / self.bins_per_octave)
+        q = check_range("filter_scale", filter_scale, 0.1, 10) * (step**2 + 1) / (step**2 - 1)
+        centers = low * step ** np.arange(bins, dtype=np.float64)
+        self.centers = Quantity.around(centers, math.sqrt(step), trainable=trainable)
+        self.durations = Quantity.around(q / centers, _STRETCH, trainable=trainable)
+
+        # A short window is cheaper to sum in time, and so is one whose side lobes pass Nyquist.
+        drift, stretch = math.sqrt(step), _STRETCH
+        is_long = (q * rate / centers > 24 * math.sqrt(self.grid.hop)) & (
+            centers * (drift + wavelet.SUPPORT * stretch / q) < rate / 2
+        )
+        self._long_bins = int(is_long.sum())
+        if not trainable:
+            drift = stretch = 1
+        margins = centers * (drift - 1 + wavelet.SUPPORT * stretch / q)
+        self._supports = tuple(zip(centers - margins, centers + margins, strict=True))
+        self._longest: list[float] = (stretch * q / centers).tolist()
+
+    @property
+    def center_frequencies(self) -> Tensor:
+        """The present centres in hertz, (bin,)."""
+        return self.centers.forward()
+
+    @property
+    def bandwidths(self) -> Tensor:
+        """The present equivalent noise bandwidths in hertz, (bin,)."""
+        return _HANN_BANDWIDTH / self.durations.forward()
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
+        """With `power`, return the squared modulus, whose gradient is finite in silence."""
+        batch = as_batch(waveform, lengths)
+        centers = self.centers(batch.data) / self.sample_rate
+        windows = self.durations(batch.data) * self.sample_rate
+        then, long = squared_modulus if power else None, self._long_bins
+        parts = []
+        if long > 0:
+            plan = FilterPlan(self._long_filters(centers, windows), self.grid, batch.data)
+            parts.append(plan(batch.data, batch.lengths, then))
+        if long < len(centers):
+            taps = partial(wavelet.impulse_response, centers=centers[long:], lengths=windows[long:])
+            reach = self._longest[long] * self.sample_rate / 2
+            parts.append(filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then))
+        return batch.unflatten(torch.cat(parts, dim=1))
+
+    def _long_filters(self, centers: Tensor, windows: Tensor) -> Filters:
+        def response(frequencies: Tensor, select: slice) -> Tensor:
+            cycles = frequencies / self.sample_rate
+            return wavelet.frequency_response(cycles, centers[select], windows[select])
+
+        reach = self._longest[0] * (0.5 + wavelet.SPREAD)
+        return Filters(response, self._supports[: self._long_bins], (reach, reach), two_sided=True)
