@@ -11,6 +11,7 @@ from tests.helpers import assert_near
 from timbre_torch.core.blocks import Blocks
 from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.short_filters import filter_directly
 
 
 def gabor_bank(centers, widths, delay):
@@ -54,6 +55,43 @@ def test_any_bank_at_any_frame_rate_equals_the_direct_sum(seed):
             * np.exp(-np.pi * (width * lag) ** 2 + 2j * np.pi * center * lag)
         )
         np.testing.assert_allclose(output[:, index, frames], signal.numpy() @ kernel.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_two_sided_and_short_filters_convolve_with_their_complex_taps(seed):
+    draw = random.Random(seed)
+    grid = FrameGrid.at(draw.choice([8000, 8001, 44100]), draw.choice([None, 31.25, 100, 441]))
+    widths = [draw.uniform(400, 500) for _ in range(4)]
+    # The bands lie below 0 Hz, across it, or above it.
+    centers = [draw.choice([-2000, -100, 1700]) + 50.0 * i for i in [draw.random(), 1, 2, 3]]
+    rate, length = grid.sample_rate, draw.choice([1, 50, 3000, 20000])
+    signal = torch.randn(3, length, dtype=torch.float64)
+    center, width = torch.tensor([centers, widths], dtype=torch.float64)
+
+    def taps(delays):
+        lag = delays[..., None] / rate
+        return width / rate * torch.exp(-math.pi * (width * lag) ** 2 + 2j * math.pi * center * lag)
+
+    last = grid.count(length) - 1
+    frames = torch.tensor([0, last, *draw.choices(range(last + 1), k=8)])
+    delays = frames[:, None].double() * float(grid.hop) - torch.arange(length)
+    expected = torch.einsum("it,ntf->ifn", signal + 0j, taps(delays))
+    bank = gabor_bank(centers, widths, 0)._replace(two_sided=True)
+    plan = FilterPlan(bank, grid, signal)
+    for output in (plan(signal, None), filter_directly(taps, rate / 125, grid, signal, None)):
+        assert output.shape == (3, 4, last + 1)
+        assert_near(output[..., frames], expected, 1e-9)
+
+
+@pytest.mark.parametrize("length", [1, 2, 999])
+@pytest.mark.parametrize("frame_rate", [None, 100])
+def test_a_two_sided_all_pass_counts_every_frequency_once(length, frame_rate):
+    signal, grid = torch.randn(2, length, dtype=torch.float64), FrameGrid.at(8000, frame_rate)
+    supports = ((-math.inf, math.inf),) * 2
+    bank = Filters(lambda f, _: torch.ones(2, len(f)), supports, (0.01, 0.01), two_sided=True)
+    plan = FilterPlan(bank, grid, signal)
+    assert_near(plan(signal, None)[:, 1], signal[:, :: int(grid.hop)], 1e-12)
+    assert_near(plan.waveform(plan.spectra(signal)), signal, 1e-12)
 
 
 @pytest.mark.parametrize("length", [1, 2, 999, 30000])

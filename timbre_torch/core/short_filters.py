@@ -14,7 +14,7 @@ from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.filtering import Pointwise
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import padding_weights
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.core.tiles import map_items, map_tiles
 
 
 def filter_directly(
@@ -41,7 +41,7 @@ def filter_directly(
 
     starts = [phase * period // phases for phase in range(phases)]
     span = starts[-1] + width
-    padded = F.pad(signal, (half, (periods - 1) * period + span - half - signal.shape[-1]))
+    padding = half, (periods - 1) * period + span - half - signal.shape[-1]
 
     def filtered(spans: Tensor) -> Tensor:
         sums = [
@@ -51,5 +51,9 @@ def filter_directly(
         output = torch.view_as_complex(torch.stack(sums, dim=2).unflatten(-1, (-1, 2)))
         return output if then is None else then(output)
 
-    output = map_tiles(filtered, padded.unfold(-1, span, period)).flatten(1, 2)[:, :frames].mT
+    def whole(items: Tensor) -> Tensor:
+        spans = F.pad(items, padding).unfold(-1, span, period)
+        return map_tiles(filtered, spans).flatten(1, 2)[:, :frames].mT
+
+    output = map_items(whole, signal)
     return output if lengths is None else output * padding_weights(output.real, grid.count(lengths))

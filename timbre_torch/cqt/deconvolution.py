@@ -13,7 +13,7 @@ from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.cqt.fade import smooth_step
 
-FLOOR_DB = -80.0
+FLOOR_DB = -100.0
 # Below this share of its frame's sum, a bin of the transform counts as cancelled.
 _CANCELLED = 1e-4
 # No item counts as fainter than this, so that the slope of its pitch component fits in float32.

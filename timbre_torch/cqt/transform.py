@@ -85,6 +85,8 @@ class CQT(FramedLayer):
             centers * (drift + wavelet.SUPPORT * stretch / q) < rate / 2
         )
         self._long_bins = int(is_long.sum())
+        # The same blocks with and without training, so that even the rounding errors agree.
+        self._reach = stretch * q / low * (0.5 + wavelet.SPREAD)
         if not trainable:
             drift = stretch = 1
         margins = centers * (drift - 1 + wavelet.SUPPORT * stretch / q)
@@ -104,23 +106,25 @@ class CQT(FramedLayer):
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, whose gradient is finite in silence."""
         batch = as_batch(waveform, lengths)
-        centers = self.centers(batch.data) / self.sample_rate
-        windows = self.durations(batch.data) * self.sample_rate
+        centers, durations = self.centers(batch.data), self.durations(batch.data)
         then, long = squared_modulus if power else None, self._long_bins
         parts = []
         if long > 0:
-            plan = FilterPlan(self._long_filters(centers, windows), self.grid, batch.data)
+            plan = FilterPlan(self._long_filters(centers, durations), self.grid, batch.data)
             parts.append(plan(batch.data, batch.lengths, then))
         if long < len(centers):
-            taps = partial(wavelet.impulse_response, centers=centers[long:], lengths=windows[long:])
+            taps = partial(
+                wavelet.impulse_response, centers[long:], durations[long:], self.sample_rate
+            )
             reach = self._longest[long] * self.sample_rate / 2
             parts.append(filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then))
         return batch.unflatten(torch.cat(parts, dim=1))
 
-    def _long_filters(self, centers: Tensor, windows: Tensor) -> Filters:
+    def _long_filters(self, centers: Tensor, durations: Tensor) -> Filters:
         def response(frequencies: Tensor, select: slice) -> Tensor:
-            cycles = frequencies / self.sample_rate
-            return wavelet.frequency_response(cycles, centers[select], windows[select])
+            return wavelet.frequency_response(
+                centers[select], durations[select], self.sample_rate, frequencies
+            )
 
-        reach = self._longest[0] * (0.5 + wavelet.SPREAD)
-        return Filters(response, self._supports[: self._long_bins], (reach, reach), two_sided=True)
+        supports = self._supports[: self._long_bins]
+        return Filters(response, supports, (self._reach, self._reach), two_sided=True)

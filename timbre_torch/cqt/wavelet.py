@@ -1,7 +1,7 @@
 """One bin of the constant-Q transform: a complex sinusoid under a Hann window.
 
-Frequencies are in cycles a sample and window lengths in samples; neither need be whole. As in
-librosa, the gain at the centre is the root of the length.
+Centres are in hertz and durations in seconds. As in librosa, the gain at the centre is the root of
+the window's length in samples, which need not be whole.
 """
 
 import math
@@ -17,20 +17,24 @@ _FADE_START, SUPPORT = 24, 32
 SPREAD = 0.1
 
 
-def impulse_response(delays: Tensor, centers: Tensor, lengths: Tensor) -> Tensor:
-    """The taps (..., bin) at delays (...)."""
-    delays = delays[..., None]
+def impulse_response(
+    centers: Tensor, durations: Tensor, sample_rate: float, delays: Tensor
+) -> Tensor:
+    """The taps (..., bin) at delays (...) in samples."""
+    delays, lengths = delays[..., None], durations * sample_rate
     # The sine of the distance to the end, unlike a cosine, is exactly zero outside the window.
     window = torch.sin(math.pi * (0.5 - delays.abs() / lengths).clamp_min(0)).square()
-    envelope, phase = window * (2 * lengths.rsqrt()), 2 * math.pi * centers * delays
+    envelope, phase = window * (2 * lengths.rsqrt()), 2 * math.pi / sample_rate * centers * delays
     return torch.complex(envelope * phase.cos(), envelope * phase.sin())
 
 
-def frequency_response(frequencies: Tensor, centers: Tensor, lengths: Tensor) -> Tensor:
+def frequency_response(
+    centers: Tensor, durations: Tensor, sample_rate: float, frequencies: Tensor
+) -> Tensor:
     """The real gains (bin, frequency): the Fourier transform of `impulse_response`."""
-    distance = ((frequencies - centers[:, None]) * lengths[:, None]).abs()
+    distance = ((frequencies - centers[:, None]) * durations[:, None]).abs()
     # sinc(d) / (1 - d²) is 0 / 0 at d = 1. Swapping d and 1 - d, which have one sine, avoids that.
     lesser = torch.where(distance < 0.5, distance, 1 - distance)
     hann = torch.sinc(lesser) / ((1 - lesser) * (1 + distance))
     fade = smooth_step((SUPPORT - distance) / (SUPPORT - _FADE_START))
-    return hann * fade * lengths.sqrt()[:, None]
+    return hann * fade * (durations * sample_rate).sqrt()[:, None]
