@@ -1,9 +1,12 @@
+import json
 import subprocess
 import sys
 
 import pyarrow.csv
 import pytest
+import soundfile
 
+import timbre_torch as tt
 from timbre_torch.cli.main import main
 
 
@@ -59,3 +62,12 @@ def test_mistakes_are_named(folder, capsys, monkeypatch, arguments, status, mess
     (folder.parent / "empty.csv").mkdir()
     assert extract(*arguments.split()) == status
     assert message in capsys.readouterr().err
+
+
+def test_full_scale_db_makes_roughness_follow_the_level(tmp_path):
+    sound = tt.studies.am_tone(44100, carrier=1000, rate=70, level_db=60)
+    soundfile.write(tmp_path / "x.wav", sound, 44100, "FLOAT")
+    assert extract(tmp_path / "x.wav", "-o", tmp_path / "t.csv", "--full-scale-db", 94 + 40) == 0
+    table = pyarrow.csv.read_csv(tmp_path / "t.csv")
+    assert table["auditory.effective_roughness"][0].as_py() == pytest.approx(3, rel=0.01)
+    assert json.loads((tmp_path / "t.csv.json").read_text())["settings"]["full_scale_db"] == 134

@@ -92,6 +92,11 @@ def modulation_bands(e):
         yield analytic(fft.rfft(channel, size), gains, size)[:, : e.shape[-1]]
 
 
+def carrier_weight(fc):
+    x = erb_number(fc) / 50
+    return x**0.75 * (1 - x) ** 1.65 / (0.3125**0.75 * 0.6875**1.65)
+
+
 def rise_share(f, floor):
     """T/N, with the slope interpolated linearly between samples."""
     slope = np.diff(f)
@@ -123,8 +128,7 @@ def roughness(e, fc, rise_share=rise_share):
     w = np.exp(-0.5 * (np.array([rise_share(row, 10 * floor) for row in f]) - 0.5))  # Eq. 16
     rms = np.sqrt(np.mean(e**2, axis=1))
     q = rms / rms.max()  # Eq. 17
-    x = erb_number(fc) / 50
-    g = x**0.75 * (1 - x) ** 1.65 / (0.3125**0.75 * 0.6875**1.65)
+    g = carrier_weight(fc)
     specific = (((gamma[:-1] + gamma[1:]) / 2 * g * q * w)[:, None] * np.array(m)) ** 2  # Eq. 18
     return specific, np.array(d), flutter / np.sum(rms**2)
 

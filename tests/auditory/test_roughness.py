@@ -1,0 +1,239 @@
+"""Roughness against listeners' data and the classic experiments."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+
+import timbre_torch as tt
+from scripts import fit_roughness
+from scripts.listener_data import read_tones
+from tests.helpers import assert_near, note
+from tests.reference import auditory as plain
+from tests.reference import listeners as plain_listeners
+from timbre_torch import studies
+from timbre_torch.auditory.roughness.constants import FITTED
+
+RATE = 22050
+RATES = np.geomspace(10, 1000, 40)
+both_presets = pytest.mark.parametrize("preset", ["listeners", "paper"])
+
+
+def roughness(sounds, rate=RATE, **options):
+    return tt.AuditoryModel(rate, **options)(sounds).effective_roughness.numpy()
+
+
+def assert_one_peak(values, ripple):
+    """No step on the way up goes down by more than `ripple`, and none on the way down goes up."""
+    top = values.argmax()
+    assert 0 < top < len(values) - 1
+    assert (np.maximum.accumulate(values[:top]) - values[:top]).max() <= ripple
+    assert (values[top:] - np.minimum.accumulate(values[top:])).max() <= ripple
+
+
+def plain_roughness(waveform, rate):
+    def unscaled(sound, rate):
+        return plain_listeners.roughness(
+            plain.envelopes(sound.double().numpy(), rate), plain.centers(rate)
+        )
+
+    reference = unscaled(studies.am_tone(16000, carrier=1000, rate=70), 16000)
+    return unscaled(waveform, rate) / np.sqrt(np.mean(reference**2))
+
+
+def assert_equals_plain_version(waveform, rate):
+    out, expected = tt.AuditoryModel(rate)(waveform), plain_roughness(waveform, rate)
+    assert_near(out.roughness, expected, 1e-3)
+    assert_near(out.effective_roughness, np.sqrt(np.mean(expected**2)), 1e-3)
+    paper = tt.AuditoryModel(rate, preset="paper")(waveform)
+    for name in ("spectrum", "envelope", "flutter"):
+        assert torch.equal(getattr(out, name), getattr(paper, name))
+
+
+@pytest.mark.parametrize("rate", [16000, 44100, 48000])
+@pytest.mark.parametrize("name", ["freesound/cello_C2_t1.flac", "iowa/clarinet_Fs6_ff.flac"])
+def test_real_notes_equal_the_plain_version(notes, name, rate):
+    assert_equals_plain_version(tt.load(notes / name, sample_rate=rate)[0], rate)
+
+
+def test_a_synthetic_note_equals_the_plain_version():
+    assert_equals_plain_version(note(0.7, 44100, pitch=87), 44100)
+
+
+def test_fastl_and_zwickers_tones(shared):
+    tones = read_tones("fastl_zwicker_grid")
+    predicted = roughness(studies.am_tone(44100, carrier=tones.carrier, rate=tones.rate), 44100)
+    assert len(predicted) == 75
+    assert tones.rmse(predicted) <= 0.035
+    assert tones.hits(predicted) >= 66
+
+
+def test_the_shipped_constants_are_where_the_fit_comes_to_rest(shared):
+    tones = read_tones("fastl_zwicker_grid")
+    refitted = fit_roughness.fit(tones, start=FITTED, iterations=4)
+    np.testing.assert_allclose(np.hstack(refitted), np.hstack(FITTED), rtol=2e-3)
+
+
+@pytest.mark.parametrize("rate", [8000, 44100, 192000])
+@pytest.mark.parametrize(("duration", "density"), [(1, 2), (4, 2), (1, 4)])
+def test_the_reference_tone_reads_one_asper(rate, duration, density):
+    sound = studies.am_tone(rate, carrier=1000, rate=70, duration=duration)
+    assert roughness(sound, rate, filters_per_erb=density) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("ramp", [0.05, 0])
+@pytest.mark.parametrize("density", [2, 3])
+def test_noise_and_pure_tones_are_smooth(ramp, density):
+    noises = torch.stack(
+        [studies.am_noise(44100, rate=0, seed=seed, ramp=ramp) for seed in range(8)]
+    )
+    assert roughness(noises, 44100, filters_per_erb=density).max() < 0.05
+    tones = studies.am_tone(RATE, carrier=np.geomspace(40, 10000, 20), rate=0, ramp=ramp)
+    assert roughness(tones, filters_per_erb=density).max() < 0.02
+
+
+def test_modulated_noise_is_rough_and_a_lone_onset_is_not():
+    assert roughness(studies.am_noise(RATE, rate=70)) > 1
+    burst = studies.am_tone(RATE, carrier=[200, 1000, 5000], rate=0, ramp=0, duration=0.5)
+    assert roughness(torch.nn.functional.pad(burst, (RATE // 2, RATE // 2))).max() < 0.02
+
+
+@pytest.mark.parametrize("depths", [np.arange(1, 11) / 10, [0.25, 0.5, 1], [0.5, 1]])
+def test_the_exponent_of_depth(depths):
+    values = roughness(studies.am_tone(RATE, carrier=1000, rate=70, depth=depths))
+    assert 1.4 < np.polyfit(np.log(depths), np.log(values), 1)[0] < 2
+
+
+@pytest.mark.parametrize("carrier", [90, 125, 180, 350, 730, 1000, 1400, 2300, 3000, 5600, 9500])
+def test_one_peak_over_modulation_frequency(carrier):
+    # Faster than this, the lower sideband folds over 0 Hz and beats with the carrier again.
+    rates = RATES[0.9 * carrier > RATES]
+    assert_one_peak(roughness(studies.am_tone(RATE, carrier=carrier, rate=rates)), ripple=1e-3)
+
+
+def test_one_peak_over_carrier_frequency():
+    sounds = studies.am_tone(RATE, carrier=np.geomspace(100, 9000, 60), rate=70)
+    assert_one_peak(roughness(sounds), ripple=0)
+
+
+def test_a_beating_pair_rises_and_falls_once():
+    values = roughness(studies.beating_pair(RATE, first=1000, second=1000 + RATES))
+    assert_one_peak(values, ripple=1e-3)
+    assert 30 < RATES[values.argmax()] < 100
+
+
+@pytest.mark.parametrize(
+    ("carrier", "deviation", "ripple"),
+    # With wide sweeps the sidebands wax and wane with the rate, and leave dips too small to hear.
+    [
+        (1000, 50, 0.001),
+        (1000, 100, 0.001),
+        (1000, 200, 0.06),
+        (1000, 400, 0.06),
+        (1500, 700, 0.06),
+    ],
+)
+def test_an_fm_tone_rises_and_falls_once(carrier, deviation, ripple):
+    values = roughness(studies.fm_tone(RATE, carrier=carrier, rate=RATES, deviation=deviation))
+    assert_one_peak(values, ripple * values.max())
+    assert 30 < RATES[values.argmax()] < 100
+
+
+PHASE_PAIRS = [(125, 30), (250, 40), (500, 50), (1000, 70), (2000, 70), (4000, 70), (8000, 70)]
+
+
+@both_presets
+@pytest.mark.parametrize(("carrier", "rate"), PHASE_PAIRS)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_roughness_falls_with_the_size_of_the_phase(preset, carrier, rate, sign):
+    phases = sign * torch.arange(4) * math.pi / 6
+    sounds = studies.pseudo_am_tone(44100, carrier=carrier, rate=rate, phase=phases)
+    steps = np.diff(roughness(sounds, 44100, preset=preset))
+    # As printed, the last step turns up slightly at the two lowest carriers; see docs/roughness.md.
+    known_exception = preset == "paper" and carrier <= 250
+    assert (steps[:2] < 0).all()
+    assert steps[2] < (0.006 if known_exception else 0)
+
+
+@both_presets
+@pytest.mark.parametrize("carrier", [2500, 5000, 10000])
+def test_sawtooth_envelopes(preset, carrier):
+    fast, slow = (
+        roughness(
+            studies.sawtooth_am_tone(
+                44100, carrier=carrier, rate=70, depth=[0.4, 0.6, 0.8], shape=shape
+            ),
+            44100,
+            preset=preset,
+        )
+        for shape in ("fast_rise", "slow_rise")
+    )
+    assert (np.diff([fast, slow]) > 0).all()
+    assert (fast > slow).all()
+
+
+@both_presets
+def test_sample_rates_agree(preset):
+    def readings(rate):
+        sounds = [
+            studies.am_tone(rate, carrier=[125, 500, 1000, 4000], rate=[30, 120, 70, 200]),
+            studies.fm_tone(rate, carrier=1500, rate=[70], deviation=700),
+            studies.beating_pair(rate, first=440, second=[466]),
+        ]
+        return roughness(torch.cat(sounds), rate, preset=preset)
+
+    for rate in (16000, 48000):
+        np.testing.assert_allclose(readings(rate), readings(44100), rtol=0.03)
+
+
+@both_presets
+def test_level(preset):
+    sounds = studies.am_tone(RATE, carrier=1000, rate=70, level_db=[40, 60, 80, 100])
+    np.testing.assert_allclose(roughness(sounds, preset=preset), 1, rtol=1e-3)
+    calibrated = roughness(sounds, preset=preset, full_scale_db=94)
+    np.testing.assert_allclose(calibrated, [3**-0.5, 1, 3**0.5, 3], rtol=0.01)
+
+
+def test_silence_round_a_sound_does_not_lower_its_level():
+    sound = studies.am_tone(RATE, carrier=1000, rate=70, level_db=80)
+    sound = torch.nn.functional.pad(sound, (RATE, 5 * RATE))
+    assert roughness(sound, full_scale_db=94) / roughness(sound) == pytest.approx(3**0.5, rel=0.02)
+
+
+def test_a_bad_level_is_named():
+    stage = tt.Roughness(4410, center_frequencies=[900, 1000])
+    with pytest.raises(ValueError, match=r"level_db must have the input's leading shape \(3,\)"):
+        stage(torch.rand(3, 2, 50), level_db=torch.zeros(2))
+    with pytest.raises(ValueError, match="level_db must be a number"):
+        stage(torch.rand(3, 2, 50), level_db=float("nan"))
+
+
+@both_presets
+def test_specific_roughness_shows_where_and_when(preset):
+    model = tt.AuditoryModel(RATE, preset=preset)
+    low, high = studies.am_tone(RATE, carrier=[500, 4000], rate=60)
+    out = model.roughness(model.envelopes(torch.cat([low, high])))
+    assert_near(out.specific.sum(0), out.instantaneous, 1e-6)
+    for frame, carrier in [(220, 500), (660, 4000)]:
+        near = (model.center_frequencies / carrier).log2().abs() < 0.5
+        assert out.specific[near, frame].sum() > 0.99 * out.instantaneous[frame]
+
+
+@pytest.mark.parametrize(("start", "towards"), [(1100.0, "apart"), (1040.0, "unison")])
+def test_gradient_descent_walks_two_tones_to_a_smooth_interval(start, towards):
+    model, second = tt.AuditoryModel(8000), torch.tensor(start, requires_grad=True)
+    optimiser, history = torch.optim.Adam([second], lr=8, betas=(0.5, 0.9)), []
+    for _ in range(60):
+        value = model(
+            studies.beating_pair(8000, first=1000, second=second, duration=0.5)
+        ).effective_roughness
+        history.append(value.item())
+        if value < 0.02:
+            break
+        optimiser.zero_grad()
+        value.backward()
+        optimiser.step()
+    assert history[0] > 0.25
+    assert history[-1] < 0.02
+    assert second > 1300 if towards == "apart" else abs(second - 1000) < 15
