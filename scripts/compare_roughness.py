@@ -78,7 +78,7 @@ def main() -> None:
         readings = (f"{value:.3f}" for value in model(torch.stack(list(others.values()))))
         columns.append([f"{tones.rmse(predicted):.3f}", str(tones.hits(predicted)), *readings])
     axes[0, 0].legend(
-        title="Carrier (dots: listeners)", ncols=4, fontsize="small", loc="lower center"
+        title="Carrier (dots: listeners)", ncols=4, fontsize="x-small", loc="lower center"
     )
     figure.supxlabel("Modulation frequency (Hz)")
     figure.supylabel("Roughness (asper)")
