@@ -45,7 +45,7 @@ def test_pitch_moves_it_far_less_than_the_spectrum_does():
 @pytest.mark.parametrize("bins_per_octave", [12, 19, 24, 36])
 @pytest.mark.parametrize("k", [2, 3, 5, 7])
 def test_coefficient_k_finds_harmonic_k_at_any_resolution(bins_per_octave, k):
-    sound = harmonic((HARMONICS == 1) + 0.5 * (HARMONICS == k).double(), 130.8)
+    sound = harmonic((HARMONICS == 1) + 0.5 * (k == HARMONICS).double(), 130.8)
     coefficients = CQTSEC(16000, bins_per_octave=bins_per_octave)(sound).coefficients[:, 15]
     assert coefficients[1:].argmax() + 2 == k
     # The harmonic has a quarter of the power in a window k times shorter, shared by two lags.

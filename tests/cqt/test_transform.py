@@ -59,6 +59,10 @@ def test_it_is_the_direct_sum_for_any_options(seed):
     )
 
 
+def test_a_hop_of_one_sample_is_the_direct_sum_too():
+    assert_is_the_direct_sum(torch.randn(2000), 8000, frames=[0, 1, 777, -1], hop=1 / 8000)
+
+
 def test_it_has_librosas_bins_scaling_and_centring(bass):
     sound, reference = bass
     cqt = CQT(16000).double()
@@ -89,6 +93,13 @@ def test_a_range_of_whole_octaves_and_a_hop_in_samples_are_kept():
     assert cqt.frame_lengths(5120) == 10
     with pytest.raises(ValueError, match="no bin lies from min_frequency=100 to max_frequency=101"):
         CQT(8000, min_frequency=100, max_frequency=101)
+
+
+def test_a_large_batch_gives_each_item_its_own_values_and_gradient():
+    cqt, sounds = CQT(44100), torch.randn(9, 20000, requires_grad=True)
+    together, alone = cqt(sounds, power=True), cqt(sounds[4], power=True)
+    assert_near(together[4], alone, 1e-5)
+    assert_near(*(torch.autograd.grad(x.sum(), sounds)[0] for x in (together[4], alone)), 1e-5)
 
 
 def test_power_is_the_squared_modulus():

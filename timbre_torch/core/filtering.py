@@ -23,8 +23,8 @@ from timbre_torch.core.tiles import map_items, stitch, tile_size
 # The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
 EDGE_REACH = 0.33
-# From so many folds on, a matrix product beats multiplying and adding.
-_MANY_FOLDS = 6
+# With so many folds, and so many blocks in all, a matrix product beats multiplying and adding.
+_MANY_FOLDS, _MANY_BLOCKS = 6, 8
 
 Pointwise = Callable[[Tensor], Tensor]
 
@@ -82,6 +82,7 @@ class FilterPlan:
         unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
         scale = (2 - unpaired.to(like.dtype)) / self._samples
 
+        self._many_blocks = like.shape[:-1].numel() * self._blocks.count >= _MANY_BLOCKS
         self._tables = []
         for run in self._runs(folds, range(len(folds))[select], like.device):
             start = self._negatives + run.folds.start * self._frames
@@ -89,7 +90,7 @@ class FilterPlan:
             members = slice(run.filters.start, run.filters.stop)
             gains = filters.response(self.frequencies[band], members) * scale[band]
             table = gains.to(like.dtype.to_complex()).unflatten(-1, (-1, self._frames))
-            if _is_matrix(table):
+            if self._is_matrix(table):
                 table = table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
             self._tables.append((band, table))
         self._filters = sum(len(table) for _, table in self._tables)
@@ -140,10 +141,24 @@ class FilterPlan:
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
         for band, table in self._tables:
-            folded = _filter_and_fold(spectra[..., band].unflatten(-1, (-1, self._frames)), table)
+            folded = self._fold(spectra[..., band].unflatten(-1, (-1, self._frames)), table)
             output = torch.fft.ifft(folded, norm="forward")
             output = output if then is None else then(output)
             yield self._blocks.join(output, self._grid.count(self._length))
+
+    def _is_matrix(self, table: Tensor) -> bool:
+        filters, folds, _ = table.shape
+        return self._many_blocks and filters > 1 and folds >= _MANY_FOLDS
+
+    def _fold(self, spectra: Tensor, table: Tensor) -> Tensor:
+        """Filter (..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
+        if self._is_matrix(table):
+            rows = spectra.flatten(0, -3).permute(2, 0, 1).contiguous()
+            product = matmul(rows, table.permute(2, 1, 0)).permute(1, 2, 0)
+            return torch.unflatten(product, 0, spectra.shape[:-2]).transpose(-3, -2).contiguous()
+        filtered = spectra.unsqueeze(-4) * table[:, None]
+        first, *others = filtered.unbind(-2)
+        return filtered.sum(-2) if len(others) > 2 else sum(others, first)
 
     def _runs(self, folds: list[range], selected: range, device: torch.device) -> Iterator[_Run]:
         """Group the filters so that few products are wasted, and each group fits a tile."""
@@ -162,22 +177,6 @@ class FilterPlan:
             size = tile_size(len(run.filters), self._blocks.count * self._frames, device)
             for start in range(0, len(run.filters), size):
                 yield _Run(run.filters[start : start + size], run.folds)
-
-
-def _is_matrix(table: Tensor) -> bool:
-    filters, folds, _ = table.shape
-    return filters > 1 and folds >= _MANY_FOLDS
-
-
-def _filter_and_fold(spectra: Tensor, table: Tensor) -> Tensor:
-    """(..., block, fold, bin) and (filter, fold, bin) to (..., filter, block, bin)."""
-    if _is_matrix(table):
-        rows = spectra.flatten(0, -3).permute(2, 0, 1).contiguous()
-        product = matmul(rows, table.permute(2, 1, 0)).permute(1, 2, 0)
-        return product.unflatten(0, spectra.shape[:-2]).transpose(-3, -2).contiguous()
-    filtered = spectra.unsqueeze(-4) * table[:, None]
-    first, *others = filtered.unbind(-2)
-    return filtered.sum(-2) if len(others) > 2 else sum(others, first)
 
 
 def _folds(support: tuple[float, float], grid: FrameGrid, two_sided: bool) -> range:

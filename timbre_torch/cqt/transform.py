@@ -63,7 +63,7 @@ class CQT(FramedLayer):
         trainable: bool = False,
     ) -> None:
         rate = check_audio_rate(sample_rate)
-        super().__init__(FrameGrid.at(rate, 1 / check_range("hop", hop, 0.001, 1)))
+        super().__init__(FrameGrid.at(rate, min(1 / check_range("hop", hop, 1 / rate, 1), rate)))
         self.bins_per_octave = check_count("bins_per_octave", bins_per_octave, 1, 192)
         low, high = check_range("min_frequency", min_frequency, 5, rate / 2), rate / 2
         if max_frequency is not None:

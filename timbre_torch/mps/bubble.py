@@ -96,6 +96,7 @@ class LearnableBubble(Layer):
     def __init__(self, bubble: Bubble, *, trainable: bool) -> None:
         super().__init__()
         fields = [f.tolist() if isinstance(f, Tensor) else f for f in check_bubble(bubble)]
+        check_bubble(Bubble(*fields))  # now with the values that were learning or on a device
         centers, widths = np.split(np.stack(np.broadcast_arrays(*fields)).astype(np.float64), 2)
         self.register_constant("centers", centers)
         # A centre may be zero, so what learns is the exponential of its shift in widths.

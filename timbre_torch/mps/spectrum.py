@@ -9,13 +9,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
-from timbre_torch.core.arithmetic import matmul, nonzero, peak, safe_sqrt, squared_modulus
+from timbre_torch.core.arithmetic import matmul, nonzero, peak, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.lengths import lengths_of
 from timbre_torch.core.tiles import stitch, tile_size
 from timbre_torch.mps.bubble import GRID, Bubble, LearnableBubble, bubble_gains, bubble_grid
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
-from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
+from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT, fast_root
 
 _FLOOR = 1e-10
 FEATURES = tuple(
@@ -80,7 +80,7 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
 
         def spectrum(waveform: Tensor, lengths: Tensor | None) -> Tensor:
             squared = self._power(waveform, lengths)
-            return torch.fft.fftshift(squared if power else safe_sqrt(squared), -1)  # type: ignore[no-any-return]
+            return (squared if power else fast_root(squared)).roll(self._rate_size // 2, -1)
 
         return batch.unflatten(self._by_items(spectrum, batch.data, batch.lengths))
 

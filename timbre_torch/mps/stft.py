@@ -9,18 +9,24 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, safe_sqrt, squared_modulus
+from timbre_torch.core.arithmetic import nonzero, squared_modulus
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.tiles import map_tiles
 
 WINDOW, HOP = 2048 / 44100, 512 / 44100
+_LIFT = 2.0**-60  # its square is exact in float32
 
 
 def fast_size(least: int) -> int:
     """The first even number from `least` on that has no prime factor above 7."""
     return next(size for size in count(least + least % 2, 2) if 210**32 % size == 0)
+
+
+def fast_root(power: Tensor) -> Tensor:
+    """The square root within 1e-18, with a finite slope at zero and no mask to build."""
+    return (power + _LIFT**2).sqrt() - _LIFT
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class HammingSTFT:
         """|X(t, f)|, zero past each item's last frame."""
         window = self.window(waveform)
         magnitude = map_tiles(
-            lambda frames: safe_sqrt(squared_modulus(self.transform(frames, window))),
+            lambda frames: fast_root(squared_modulus(self.transform(frames, window))),
             self.frames(waveform),
         )
         return self.zero_padding(magnitude, lengths)
