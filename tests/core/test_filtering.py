@@ -65,7 +65,7 @@ def test_two_sided_and_short_filters_convolve_with_their_complex_taps(seed):
     # The bands lie below 0 Hz, across it, or above it.
     centers = [draw.choice([-2000, -100, 1700]) + 50.0 * i for i in [draw.random(), 1, 2, 3]]
     rate, length = grid.sample_rate, draw.choice([1, 50, 3000, 20000])
-    signal = torch.randn(draw.choice([1, 8]), length, dtype=torch.float64)
+    signal = torch.randn(draw.choice([1, 16]), length, dtype=torch.float64)
     center, width = torch.tensor([centers, widths], dtype=torch.float64)
 
     def taps(delays):

@@ -96,7 +96,7 @@ def test_a_range_of_whole_octaves_and_a_hop_in_samples_are_kept():
 
 
 def test_a_large_batch_gives_each_item_its_own_values_and_gradient():
-    cqt, sounds = CQT(44100), torch.randn(9, 20000, requires_grad=True)
+    cqt, sounds = CQT(44100), torch.randn(17, 20000, requires_grad=True)
     together, alone = cqt(sounds, power=True), cqt(sounds[4], power=True)
     assert_near(together[4], alone, 1e-5)
     assert_near(*(torch.autograd.grad(x.sum(), sounds)[0] for x in (together[4], alone)), 1e-5)

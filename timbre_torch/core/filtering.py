@@ -24,7 +24,7 @@ from timbre_torch.core.tiles import map_items, stitch, tile_size
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
 EDGE_REACH = 0.33
 # With so many folds, and so many blocks in all, a matrix product beats multiplying and adding.
-_MANY_FOLDS, _MANY_BLOCKS = 6, 8
+_MANY_FOLDS, _MANY_BLOCKS = 6, 16
 
 Pointwise = Callable[[Tensor], Tensor]
 
@@ -82,7 +82,9 @@ class FilterPlan:
         unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
         scale = (2 - unpaired.to(like.dtype)) / self._samples
 
-        self._many_blocks = like.shape[:-1].numel() * self._blocks.count >= _MANY_BLOCKS
+        # The one-sided banks have too few filters in a run to repay the matrix product's copies.
+        rows = like.shape[:-1].numel() * self._blocks.count
+        self._may_use_matrix = filters.two_sided and rows >= _MANY_BLOCKS
         self._tables = []
         for run in self._runs(folds, range(len(folds))[select], like.device):
             start = self._negatives + run.folds.start * self._frames
@@ -148,7 +150,7 @@ class FilterPlan:
 
     def _is_matrix(self, table: Tensor) -> bool:
         filters, folds, _ = table.shape
-        return self._many_blocks and filters > 1 and folds >= _MANY_FOLDS
+        return self._may_use_matrix and filters > 1 and folds >= _MANY_FOLDS
 
     def _fold(self, spectra: Tensor, table: Tensor) -> Tensor:
         """Filter (..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
