@@ -36,22 +36,17 @@ COMPARISONS = [
         '`AuditoryModel(preset="paper")`, plain NumPy version',
         partial(ours, "paper"),
         plain_version,
-        3,
     ),
-    Comparison(
-        "`AuditoryModel`, plain NumPy version", partial(ours, "listeners"), plain_version, 3
-    ),
+    Comparison("`AuditoryModel`, plain NumPy version", partial(ours, "listeners"), plain_version),
     Comparison(
         "`AuditoryModel`, metasona's Daniel and Weber roughness",
         partial(ours, "listeners"),
         daniel_weber,
-        3,
     ),
     Comparison(
         "`AuditoryModel`, itself on ten times the duration",
         partial(ours, "listeners"),
         partial(ours, "listeners", seconds=30),
-        3,
     ),
     Comparison(
         "`AuditoryModel`, itself on ten times the duration, one clip",

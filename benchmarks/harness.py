@@ -20,7 +20,7 @@ class Comparison(NamedTuple):
     title: str
     ours: Contender
     baseline: Contender
-    rounds: int = 5
+    rounds: int = 3
 
 
 def report(comparisons: list[Comparison]) -> None:
@@ -51,9 +51,12 @@ def best_times(contenders: tuple[Contender, ...], rounds: int) -> list[float]:
 
 
 def _time(call: Callable[[], object]) -> float:
-    start = time.process_time()
-    call()
-    return time.process_time() - start
+    """The mean over at least two seconds, so that a short call gets no lucky moment."""
+    start, calls = time.process_time(), 0
+    while (elapsed := time.process_time() - start) < 2:
+        call()
+        calls += 1
+    return elapsed / calls
 
 
 def _peak(contender: Contender) -> int:

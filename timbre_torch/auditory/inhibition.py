@@ -58,7 +58,8 @@ class LateralInhibition(Layer):
 
         def inhibit(envelopes: Tensor) -> Tensor:
             padded = F.pad(envelopes, (0, 0, 1, 1))
-            return torch.relu(envelopes - from_below * padded[:, :-2] - from_above * padded[:, 2:])
+            inhibited = envelopes.addcmul(from_below, padded[:, :-2], value=-1)
+            return inhibited.addcmul(from_above, padded[:, 2:], value=-1).relu()
 
         return batch.unflatten(map_tiles(inhibit, batch.data, dim=2))
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
 from timbre_torch.auditory.roughness.measurement import Measurement, Measurer, Tile
-from timbre_torch.core.arithmetic import peak, safe_power, squared_modulus
+from timbre_torch.core.arithmetic import peak, safe_power
 from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
@@ -45,14 +46,22 @@ class _BandMeasurer(Measurer):
 
     def __init__(self, bank: Filters, grid: FrameGrid, like: Tensor, weights: Tensor) -> None:
         super().__init__(bank, grid, like, points=grid.hop, step=1)
-        self._plan, self._weights = FilterPlan(bank, grid, like, slice(2, None)), weights[:, None]
+        by_band = F.pad(weights, (2, 0))[:, None]
+        weighted = bank._replace(response=lambda f, bands: by_band[bands] * bank.response(f, bands))
+        self._plan = FilterPlan(weighted, grid, like, slice(2, None))
         self._all_bands = bank.response(self._plan.frequencies, slice(2, None)).sum(0)
 
     def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
-        powers = self._plan.analytic(tile.spectra, squared_modulus)
-        squared_amplitude = (powers * self._weights.square()).sum(-2) * tile.valid_frames
+        squared_amplitude = (
+            self._plan.analytic(tile.spectra, _total_power).sum(-2) * tile.valid_frames
+        )
         fluctuation = self._plan.waveform(tile.spectra * self._all_bands) * tile.valid_points
         return tile.slow, squared_amplitude, fluctuation
+
+
+def _total_power(bands: Tensor) -> Tensor:
+    """(..., band, block, frame) to (..., 1, block, frame)."""
+    return torch.add(*torch.view_as_real(bands).square().sum(-4, keepdim=True).unbind(-1))
 
 
 class PaperRule(Layer):
