@@ -201,6 +201,11 @@ def test_silence_round_a_sound_does_not_lower_its_level():
     assert roughness(sound, full_scale_db=94) / roughness(sound) == pytest.approx(3**0.5, rel=0.02)
 
 
+def test_a_dc_offset_is_no_part_of_the_level():
+    sound = studies.am_tone(RATE, carrier=1000, rate=70) + 0.1
+    assert roughness(sound, full_scale_db=94) == pytest.approx(1, abs=0.01)
+
+
 def test_a_bad_level_is_named():
     stage = tt.Roughness(4410, center_frequencies=[900, 1000])
     with pytest.raises(ValueError, match=r"level_db must have the input's leading shape \(3,\)"):

@@ -38,11 +38,23 @@ def test_partial_success(folder, tmp_path, capsys):
     assert pyarrow.csv.read_csv(tmp_path / "t.csv").num_rows == 3
 
 
-def test_a_run_without_rows_keeps_the_old_table(folder, tmp_path, capsys):
-    assert extract(folder, "-o", tmp_path / "t.csv") == 0
-    assert extract(tmp_path / "typo", "-o", tmp_path / "t.csv") == 1
-    assert "typo: No such file" in capsys.readouterr().err
-    assert pyarrow.csv.read_csv(tmp_path / "t.csv").num_rows == 3
+@pytest.mark.parametrize(
+    ("paths", "message"),
+    [
+        ("bad.wav", "bad.wav: the file is empty"),
+        ("typo", "typo: there is no such file"),
+        ("typo sounds/a.wav", "typo: there is no such file"),
+        ("empty sounds/a.wav", "empty: the folder holds no audio"),
+    ],
+)
+def test_a_slip_keeps_the_old_table(folder, capsys, monkeypatch, paths, message):
+    monkeypatch.chdir(folder.parent)
+    (folder.parent / "bad.wav").touch()
+    (folder.parent / "empty").mkdir()
+    assert extract(folder, "-o", "t.csv") == 0
+    assert extract(*paths.split(), "-o", "t.csv") == 1
+    assert message in capsys.readouterr().err
+    assert pyarrow.csv.read_csv("t.csv").num_rows == 3
 
 
 @pytest.mark.parametrize(
@@ -54,7 +66,7 @@ def test_a_run_without_rows_keeps_the_old_table(folder, tmp_path, capsys):
         ("sounds -o t.csv --sample-rate 44", 2, "sample_rate must be a number from 5000"),
         ("sounds -o sounds/a.wav/t.csv", 1, "cannot write to the folder"),
         ("sounds -o empty.csv", 1, "is a folder"),
-        ("empty.csv -o t.csv", 1, "no audio files in empty.csv"),
+        ("empty.csv -o t.csv", 1, "empty.csv: the folder holds no audio files"),
     ],
 )
 def test_mistakes_are_named(folder, capsys, monkeypatch, arguments, status, message):

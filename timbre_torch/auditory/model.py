@@ -108,7 +108,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
             self.envelopes(waveform, lengths),
             self.filterbank.grid.count(lengths),
         )
-        modulation = self._modulation(waveform, envelopes, envelope_lengths)
+        modulation = self._modulation(waveform, envelopes, lengths)
         return AuditoryOutput(
             spectrum=self._spectrum(envelopes, envelope_lengths),
             envelope=map_items(_global_envelope, modulation.slow),
@@ -126,8 +126,9 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
     ) -> RoughnessOutput:
         level: Tensor | float = REFERENCE_LEVEL
         if self.full_scale_db is not None:
-            level = self.full_scale_db + active_level(waveform, self.sample_rate)
-        return cast(RoughnessOutput, self.roughness(envelopes, lengths, level_db=level))
+            level = self.full_scale_db + active_level(waveform, lengths, self.sample_rate)
+        envelope_lengths = self.filterbank.grid.count(lengths)
+        return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths, level_db=level))
 
     def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
         envelopes = self.envelopes(waveform, lengths)
@@ -140,7 +141,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
 
         @once
         def modulation() -> RoughnessOutput:
-            return self._modulation(waveform, envelopes, envelope_lengths)
+            return self._modulation(waveform, envelopes, lengths)
 
         @once
         def envelope() -> Tensor:

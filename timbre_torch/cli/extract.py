@@ -46,7 +46,9 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     )
     add("--device", help="such as cpu, cuda or cuda:1 (default: the best present)")
     add(
-        "--overwrite", action="store_true", help="replace an output that timbre-torch did not write"
+        "--overwrite",
+        action="store_true",
+        help="replace OUT even if it is not an unchanged timbre-torch table",
     )
 
 

@@ -7,17 +7,20 @@ from torch import Tensor
 
 from timbre_torch.core.arithmetic import nonzero, peak
 from timbre_torch.core.frames import hann_average
+from timbre_torch.core.lengths import time_mean, zero_padding
 
 PASCAL_DB = 20 * math.log10(1 / 20e-6)
 _HOP = 0.1
 
 
-def active_level(waveform: Tensor, sample_rate: float) -> Tensor:
+def active_level(waveform: Tensor, lengths: Tensor | None, sample_rate: float) -> Tensor:
     """The level of each item (item, time) while it sounds, in dB relative to an RMS of 1.
 
     Powers under windows of 200 ms are averaged with themselves as weights. A steady sound gets its
-    RMS level, and silence round a sound does not lower it. Silence alone reads 0 dB.
+    RMS level, and silence round a sound does not lower it. A DC offset does not count.
+    Silence alone reads 0 dB.
     """
+    waveform = zero_padding(waveform - time_mean(waveform, lengths)[:, None], lengths)
     hop = round(_HOP * sample_rate)
     loudest = peak(waveform.abs())
     squares = torch.nn.functional.pad((waveform / loudest).square(), (0, hop))

@@ -34,9 +34,9 @@ AUDIO_SUFFIXES = frozenset(
 
 
 def find_audio(paths: Iterable[AnyPath]) -> tuple[list[Path], list[AudioFileError]]:
-    """The files, each once and in a stable order, and the folders that could not be listed.
+    """The files, each once and in a stable order, and the arguments or folders that gave none.
 
-    A path that is no folder is kept whatever its name, so that the reader may judge it.
+    A file that is named is kept whatever its suffix, so that the reader may judge it.
     """
     files: dict[str, Path] = {}
     failures: list[AudioFileError] = []
@@ -60,7 +60,15 @@ def find_audio(paths: Iterable[AnyPath]) -> tuple[list[Path], list[AudioFileErro
                 yield entry
 
     for path in map(Path, paths):
-        for file in walk(path) if _is_folder(path) else [path]:
+        if not os.path.lexists(path):
+            failures.append(AudioFileError(path, "there is no such file or folder"))
+            continue
+        visited.clear()
+        reported = len(failures)
+        found = list(walk(path)) if _is_folder(path) else [path]
+        if not found and len(failures) == reported:
+            failures.append(AudioFileError(path, "the folder holds no audio files"))
+        for file in found:
             files.setdefault(os.path.join(os.path.realpath(file.parent), file.name), file)  # noqa: PTH118
     return list(files.values()), failures
 

@@ -56,24 +56,29 @@ def extract(
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
         device: By default an accelerator if there is one, or else the CPU.
-        overwrite: Replace an output that this library did not write.
+        overwrite: Replace the output even if it is not a table as this library wrote it, or if
+            one of the paths leads to no audio. Otherwise only an earlier table is replaced.
         progress: Show a progress bar if standard error is a terminal.
         on_failure: Called at once for each file that fails; the others go on. By default one
             warning at the end names the failures.
 
     Raises:
-        FileNotFoundError: The folders hold no audio files.
+        FileNotFoundError: The paths lead to no audio files.
+        FileExistsError: The output needs `overwrite`.
     """
     device = choose_device(device)
     features = TimbreFeatures(sample_rate, sets=sets, full_scale_db=full_scale_db).to(device)
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     files, unlisted = find_audio(paths)
-    if not files and not unlisted:
-        raise FileNotFoundError(
-            f"no audio files in {', '.join(map(str, paths)) or 'an empty list'}"
-        )
+    if not files:
+        raise FileNotFoundError("; ".join(map(str, unlisted)) or "no paths were given")
     if output is not None:
         check_output(Path(output), overwrite)
+        if unlisted and not overwrite and Path(output).exists():
+            raise FileExistsError(
+                f"{unlisted[0]}. So that a mistyped path costs no rows, {output} was left as it "
+                "is; correct the path, or replace the table with --overwrite (overwrite=True)"
+            )
 
     rows: dict[Path, Row] = {}
     failures: list[AudioFileError] = []

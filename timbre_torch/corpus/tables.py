@@ -59,7 +59,7 @@ def check_output(output: Path, overwrite: bool) -> None:
             raise IsADirectoryError(f"{path} is a folder; name a file for the output")
         if path.exists() and not overwrite and not _is_ours(output):
             raise FileExistsError(
-                f"{path} exists and was not written by timbre-torch; "
+                f"{path} exists, and is not a timbre-torch table or has gained columns; "
                 "choose another name, or allow it with --overwrite (overwrite=True)"
             )
     try:

@@ -133,6 +133,7 @@ def sawtooth_am_tone(
     """A tone with a sawtooth envelope that rises fast or slowly (Adeli, Eq. 23, 24).
 
     The envelope has as many harmonics as fit into half an ERB at the carrier, and at least one.
+    With only one, as at 1000 and 70 Hz, it is a sine for both shapes.
     """
     fast = check_choice("shape", shape, ("fast_rise", "slow_rise")) == "fast_rise"
     shift = -math.pi / 2 if fast else math.pi / 2

@@ -26,7 +26,7 @@ REFERENCE_LEVEL = 60.0
 
 
 class RoughnessOutput(NamedTuple):
-    """What Fig. 3 takes from the envelopes."""
+    """Roughness by channel, by frame and overall, with flutter and the slow envelopes."""
 
     specific: Tensor
     """(..., channel, frame): each channel's part of the roughness, in asper (Eq. 18)."""
