@@ -12,20 +12,35 @@ from timbre_torch.auditory.roughness.stage import Roughness, RoughnessOutput
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
 from timbre_torch.core.analyser import Feature
 from timbre_torch.core.version import VERSION
+from timbre_torch.cqt.coefficients import CQTSEC, CQTSECOutput
+from timbre_torch.cqt.deconvolution import CQTDeconvolution, Deconvolution
+from timbre_torch.cqt.transform import CQT
 from timbre_torch.features import TimbreFeatures
+from timbre_torch.mps.bubble import Bubble
+from timbre_torch.mps.filter import ModulationFilter, Resynthesis
+from timbre_torch.mps.spectrum import ModulationPowerSpectrum
 
 __version__ = VERSION
 __all__ = [
+    "CQT",
+    "CQTSEC",
     "AudioFileError",
     "AuditoryModel",
     "AuditoryOutput",
     "AuditorySpectrogram",
+    "Bubble",
+    "CQTDeconvolution",
+    "CQTSECOutput",
+    "Deconvolution",
     "ERBletFilterbank",
     "Extraction",
     "Feature",
     "HilbertEnvelope",
     "LateralInhibition",
+    "ModulationFilter",
     "ModulationFilterbank",
+    "ModulationPowerSpectrum",
+    "Resynthesis",
     "Roughness",
     "RoughnessOutput",
     "TimbreFeatures",

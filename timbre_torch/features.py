@@ -13,9 +13,13 @@ from timbre_torch.core.analyser import Analyser, Feature
 from timbre_torch.core.batch import Lengths
 from timbre_torch.core.checks import check_choice, check_names, suggest
 from timbre_torch.core.layer import Layer
+from timbre_torch.cqt.coefficients import CQTSEC
+from timbre_torch.mps.spectrum import ModulationPowerSpectrum
 
 SETS: dict[str, type[Analyser]] = {
     "auditory": AuditoryModel,
+    "cqt": CQTSEC,
+    "mps": ModulationPowerSpectrum,
 }
 
 

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Collection, Iterable
-from numbers import Real
+from numbers import Integral, Real
 
 
 def check_range(name: str, value: object, low: float, high: float = math.inf) -> float:
@@ -14,6 +14,13 @@ def check_range(name: str, value: object, low: float, high: float = math.inf) ->
             return number
     allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise ValueError(f"{name} must be a number {allowed}, got {value!r}")
+
+
+def check_count(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+        return int(value)
+    raise ValueError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
 
 
 def check_flag(name: str, value: object) -> bool:

@@ -9,8 +9,7 @@ from torch import Tensor
 
 from timbre_torch.core.arithmetic import squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.counts import check_count
+from timbre_torch.core.checks import check_audio_rate, check_count, check_range
 from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer

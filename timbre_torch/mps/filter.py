@@ -10,8 +10,7 @@ from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.blocks import Blocks
-from timbre_torch.core.checks import check_range
-from timbre_torch.core.counts import check_count
+from timbre_torch.core.checks import check_count, check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of
