@@ -13,7 +13,7 @@ from timbre_torch.core.frames import FrameGrid
 # Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
 _SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
 # Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
-_LONGEST_BLOCK = 10
+_LONGEST_BLOCK = 12
 
 
 @dataclass(frozen=True)
