@@ -1,0 +1,74 @@
+"""The short-term Fourier transform."""
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.tiles import map_tiles
+from timbre_torch.toolbox import framing
+from timbre_torch.toolbox.conventions import look_up
+
+
+class STFTSpectrogram(FramedLayer):
+    """Magnitudes or powers under a Hamming window (section II-B2).
+
+    A sine's powers add up to its squared amplitude, whatever the window and the rate.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        power: Return squared magnitudes.
+        window: The duration of a frame, in seconds. The FFT size is the next power of two.
+        hop: The time between frames, in seconds. Both are rounded to whole samples.
+        conventions: ``"matlab"`` transforms the analytic signal, drops the Nyquist bin, and scales
+            so that a sine's highest magnitude is about its amplitude.
+
+    Shape:
+        Waveform (..., time) to (..., bin, frame).
+
+    Example:
+        >>> STFTSpectrogram(44100)(torch.randn(44100)).shape
+        torch.Size([513, 173])
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        power: bool = False,
+        window: float = framing.WINDOW,
+        hop: float = framing.HOP,
+        conventions: str = "paper",
+    ) -> None:
+        settings, sample_rate = look_up(conventions), check_audio_rate(sample_rate)
+        size = round(check_range("window", window, 0.001, 2) * sample_rate)
+        hop = check_range("hop", hop, 0.0002, 2)
+        super().__init__(framing.Framing.spaced(sample_rate, hop, settings.needs(size - size // 2)))
+        self._settings, self._fft_size = settings, framing.power_of_two(size)
+        self.power = check_flag("power", power)
+        self.window = framing.constant(np.hamming(size))
+        bins = np.arange(self._fft_size // 2 + settings.keeps_nyquist)
+        self.bins = framing.constant(bins * sample_rate / self._fft_size)
+
+    @property
+    def frequencies(self) -> Tensor:
+        """Of the bins in hertz, (bin,)."""
+        return self.bins.forward()
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        batch, settings = as_batch(waveform, lengths), self._settings
+        window, size = self.window(batch.data), self._fft_size
+        scale = framing.energy_scale(window, size) if settings.calibrated else 1 / window.sum()
+        lead, count = len(window) // 2, self.grid.count(batch.data.shape[-1])
+        signal = F.pad(batch.data, (lead, 0))
+        if settings.analytic_stft:
+            ends = None if batch.lengths is None else batch.lengths + lead
+            signal = settings.analytic_stft(signal, ends)
+        frames = framing.cut(signal, len(window), self.grid.hop.numerator, 0, count)
+        power = framing.power_spectra(frames, torch.mul(window, scale), size)
+        power = power[..., : len(self.frequencies)]
+        values = power if self.power else map_tiles(framing.root, power)
+        return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))

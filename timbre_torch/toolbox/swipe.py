@@ -1,0 +1,160 @@
+"""The pitch estimator of Camacho and Harris (2008), in its form with prime harmonics."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from timbre_torch.core.arithmetic import gated_root, matmul, peak
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.layer import FramedLayer, Layer
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.profiles import interpolate_cubic
+from timbre_torch.core.scales import Array, erb_to_hz, hz_to_erb
+from timbre_torch.core.tiles import map_tiles
+from timbre_torch.toolbox import framing
+from timbre_torch.toolbox.decisions import indices, neighbours, vertex
+
+LOWEST_PITCH, HIGHEST_PITCH = 27.5, 4200.0
+_CANDIDATES_PER_OCTAVE = 48
+_PERIODS_PER_WINDOW = 8
+_ERB_STEP = 0.1
+# 100 dB below a frame's peak. Lower, and the root of float32 rounding noise would show.
+_FLOOR = 1e-5
+
+
+class Pitch(NamedTuple):
+    f0: Tensor
+    """(..., frame): in hertz; 0 where no candidate has any strength, as in silence."""
+    strength: Tensor
+    """(..., frame): from 0 to 1. Noise stays below 0.3, and a clear pitch lies above."""
+
+
+def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
+    """(frequency, candidate): cosine lobes at the first and the prime harmonics, and valleys."""
+    number = frequencies[:, None] / candidates
+    counts = np.ones(int(number.max()) + 3, dtype=bool)
+    counts[0] = False
+    for factor in range(2, math.isqrt(len(counts)) + 1):
+        counts[factor * factor :: factor] = False
+
+    def counted(harmonic: Array) -> Array:
+        return 1.0 * (counts[harmonic.astype(int)] & (harmonic <= number[-1] - 0.75))
+
+    valleys = (counted(np.floor(number)) + counted(np.floor(number) + 1)) / 2
+    lobes = np.where(abs(number - number.round()) < 0.25, counted(number.round()), valleys)
+    kernels = lobes * np.cos(2 * np.pi * number) / np.sqrt(frequencies)[:, None]
+    unit: Array = kernels / np.linalg.norm(kernels.clip(0), axis=0).clip(1e-30)
+    return unit
+
+
+class _Resolution(Layer):
+    """The strengths that one window size adds, for the candidates that it suits."""
+
+    def __init__(
+        self, size: int, candidates: Array, shares: Array, frequencies: Array, sample_rate: float
+    ) -> None:
+        super().__init__()
+        suited = np.flatnonzero(shares > 0)
+        self.margins = (int(suited[0]), len(candidates) - 1 - int(suited[-1]))
+        frequencies = frequencies[frequencies > candidates[suited[0]] / 4]
+        self.window = framing.constant(np.hanning(size + 1)[:-1])
+        self.bins = framing.constant(frequencies * size / sample_rate)
+        kernels = sawtooth_kernels(candidates[suited], frequencies)
+        self.kernels = framing.constant(kernels * shares[suited])
+        # Rumble below a kernel's first valley does not weaken its candidate.
+        self.heard = framing.constant(frequencies[:, None] > candidates[suited] / 4)
+
+    def forward(self, signal: Tensor, hop: int, count: int) -> Tensor:
+        """(item, time) to (item, frame, candidate)."""
+        window, bins = self.window(signal), self.bins(signal)
+        kernels, heard, size = self.kernels(signal), self.heard(signal), len(window)
+
+        def strengths(frames: Tensor) -> Tensor:
+            spectra = framing.root(framing.power_spectra(frames, window, size)).flatten(0, 1)
+            last = torch.full((1, 1), size // 2, device=signal.device)
+            sampled = interpolate_cubic(spectra, bins.expand(len(spectra), -1), last).relu()
+            loudness = gated_root((sampled / peak(sampled)).square(), 0.5, _FLOOR)
+            norms = (matmul(loudness.square(), heard) + _FLOOR).sqrt()
+            return (matmul(loudness, kernels) / norms).unflatten(0, frames.shape[:2])
+
+        # Long windows need only overlap by half. The frames between are interpolated.
+        step = max(1, size // (2 * hop))
+        sparse = count if step == 1 else (count - 1) // step + 2
+        found = map_tiles(strengths, framing.cut(signal, size, step * hop, size // 2, sparse))
+        if step > 1:
+            progress = indices(window[:step])[:, None] / step
+            found = torch.lerp(found[:, :-1, None], found[:, 1:, None], progress).flatten(1, 2)
+        return F.pad(found[:, :count], self.margins)
+
+
+class SwipePitch(FramedLayer):
+    """SWIPE': the pitch of the sawtooth whose spectrum best matches that of each frame.
+
+    Candidates lie a quarter of a semitone apart, and the best is refined by a parabola, which
+    also carries the gradient.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        min_frequency: The lowest pitch to look for.
+        max_frequency: The highest, which is held below a quarter of the sample rate.
+        hop: The time between frames in seconds, rounded to whole samples.
+
+    Shape:
+        Waveform (..., time) to a `Pitch`.
+
+    Example:
+        >>> sawtooth = torch.arange(16000.0) * 220 / 16000 % 1 - 0.5
+        >>> SwipePitch(16000)(sawtooth).f0.median().round()
+        tensor(220.)
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        min_frequency: float = LOWEST_PITCH,
+        max_frequency: float = HIGHEST_PITCH,
+        hop: float = 0.01,
+    ) -> None:
+        sample_rate = check_audio_rate(sample_rate)
+        super().__init__(framing.Framing.spaced(sample_rate, check_range("hop", hop, 0.001, 1)))
+        low = check_range("min_frequency", min_frequency, 10, sample_rate / 5)
+        high = min(check_range("max_frequency", max_frequency, 1.1 * low), sample_rate / 4)
+        steps = np.arange(math.ceil(_CANDIDATES_PER_OCTAVE * math.log2(high / low)) + 1)
+        candidates = low * 2 ** (steps / _CANDIDATES_PER_OCTAVE)
+        numbers = np.arange(hz_to_erb(low / 4), hz_to_erb(sample_rate / 2), _ERB_STEP)
+
+        # Each candidate shares the two powers of two that are nearest to its ideal window.
+        ideal = np.log2(_PERIODS_PER_WINDOW * sample_rate / candidates)
+        shortest, longest = round(ideal[-1]), round(ideal[0])
+        self.resolutions = nn.ModuleList(
+            _Resolution(
+                1 << octave,
+                candidates,
+                1 - abs(ideal.clip(shortest, longest) - octave),
+                erb_to_hz(numbers),
+                sample_rate,
+            )
+            for octave in range(shortest, longest + 1)
+        )
+        self._lowest = low
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Pitch:
+        batch = as_batch(waveform, lengths)
+        signal = batch.data / peak(batch.data.detach().abs())
+        hop, count = self.grid.hop.numerator, self.grid.count(signal.shape[-1])
+        first, *others = self.resolutions
+        strengths = sum((one(signal, hop, count) for one in others), first(signal, hop, count))
+        best = strengths.argmax(-1, keepdim=True)
+        inside = (best > 0) & (best < strengths.shape[-1] - 1)
+        before, at, after = neighbours(strengths, best)
+        offset, height = vertex(before, at, after)
+        f0 = self._lowest * torch.exp2((best + offset * inside) / _CANDIDATES_PER_OCTAVE)
+        tracks = (f0 * (at > 0), torch.where(inside, height, at).relu())
+        frames = self.grid.count(batch.lengths)
+        return Pitch(*(batch.unflatten(zero_padding(track[..., 0], frames)) for track in tracks))
