@@ -33,9 +33,21 @@ class Case:
     takes_rate: bool = True
     method: str = "__call__"
     is_table: bool = False
+    learns: bool = True
+    """Whether the layer has physical quantities, and so the option `trainable`."""
+    clock: Callable = lambda layer, name: layer
+    """Gives what tells the frames of an output, for a layer with several time axes."""
+    smooth: Callable = lambda outputs: outputs
+    """Leaves out the values whose gradient is a stand-in's, which the model's own tests check."""
+    least_scale: Callable = lambda name, expected: None
+    """For an output that is a small difference of larger numbers, the scale to judge it on."""
+    fft_sizes: int = 26
+    """Three sizes an octave over four octaves, for each of two banks."""
 
     def build(self, rate=None, **options):
         arguments = [self.rate if rate is None else rate] if self.takes_rate else []
+        if not self.learns:
+            options.pop("trainable", None)
         return self.layer(*arguments, **{**self.options, **options})
 
     def sound(self, duration=0.3, seed=0):
@@ -48,14 +60,19 @@ class Case:
         """The outputs by name."""
         return named(getattr(layer, self.method)(signal, lengths=lengths))
 
-    def frames(self, layer, length):
-        return int(layer.frame_lengths(length)) if self.takes_rate else length
+    def frames(self, layer, length, name=None):
+        return int(self.clock(layer, name).frame_lengths(length)) if self.takes_rate else length
 
     def assert_same(self, actual, expected, tolerance):
         assert actual.keys() == expected.keys()
         for name in expected:
+            scale = self.least_scale(name, expected[name])
             if self.is_table:
-                assert_same_features(actual[name], expected[name], tolerance)
+                unit = 1 if scale is None else scale.clamp_min(1)
+                assert_same_features(actual[name] / unit, expected[name] / unit, tolerance)
+            elif scale is not None and scale > expected[name].abs().max():
+                assert actual[name].shape == expected[name].shape, name
+                assert (actual[name] - expected[name]).abs().max() <= tolerance * scale, name
             else:
                 assert_near(actual[name], expected[name], tolerance, name)
 

@@ -24,13 +24,14 @@ def test_time_comes_last_and_the_layer_tells_its_frames(case, length):
     longer = case.run(layer, case.sound())
     for name, output in outputs.items():
         if name in case.framed:
-            assert output.shape == (*longer[name].shape[:-1], case.frames(layer, length))
+            assert output.shape == (*longer[name].shape[:-1], case.frames(layer, length, name))
         else:
             assert output.shape == longer[name].shape
-    if case.framed and case.takes_rate:
-        times = layer.frame_times(length)
-        assert torch.allclose(times, torch.arange(case.frames(layer, length)) / layer.frame_rate)
-        assert times[-1] < length / case.rate <= times[-1] + 1 / layer.frame_rate + 1 / case.rate
+    for name in case.framed if case.takes_rate else ():
+        clock = case.clock(layer, name)
+        times, frames = clock.frame_times(length), case.frames(layer, length, name)
+        assert torch.allclose(times, torch.arange(frames) / clock.frame_rate)
+        assert times[-1] < length / case.rate <= times[-1] + 1 / clock.frame_rate + 1 / case.rate
 
 
 @every_layer

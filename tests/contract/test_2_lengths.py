@@ -35,8 +35,8 @@ def test_an_item_gets_what_it_gets_alone(case, padding):
     together = case.run(layer, *padded_batch(items, padding))
     for index, item in enumerate(items):
         outputs = {name: output[index] for name, output in together.items()}
-        frames = case.frames(layer, item.shape[-1]) if case.framed else None
         for name in case.framed:
+            frames = case.frames(layer, item.shape[-1], name)
             assert not outputs[name][..., frames:].any(), f"{name} is not zero past the end"
             outputs[name] = outputs[name][..., :frames]
         case.assert_same(outputs, case.run(layer, item), 1e-4)
@@ -61,7 +61,7 @@ def test_the_end_does_not_wrap_round_to_the_start(case):
         signal = case.feed(sound) * (sound != 0)
         outputs = case.run(layer, signal)
         for name in case.framed:
-            start = outputs[name][..., : case.frames(layer, rate // 10)]
+            start = outputs[name][..., : case.frames(layer, rate // 10, name)]
             assert start.abs().max() <= 1e-4 * outputs[name].abs().max(), name
     if not case.framed:
         longer = torch.nn.functional.pad(signal, (0, rate))

@@ -36,7 +36,7 @@ def assert_finite_with_gradients(case, layer, sound):
 @every_layer
 @pytest.mark.parametrize("sound", awkward_sounds(8000))
 def test_awkward_sounds(case, sound):
-    for trainable in (False, True):
+    for trainable in (False, True) if case.learns else (False,):
         layer = case.build(trainable=trainable)
         assert_finite_with_gradients(case, layer, awkward_sounds(case.rate)[sound])
 

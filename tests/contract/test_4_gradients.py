@@ -9,9 +9,18 @@ from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
 from tests.contract.case import loss_of
-from tests.contract.layers import every_layer
+from tests.contract.layers import CASES, every_layer
 
 TOLERANCES = {"eps": 1e-6, "atol": 1e-7, "rtol": 1e-4}
+every_variable = pytest.mark.parametrize(
+    ("case", "of"),
+    [
+        pytest.param(case, of, id=f"{of}-{case.name}")
+        for case in CASES
+        for of in ("input", "parameters")
+        if case.learns or of == "input"
+    ],
+)
 
 
 class Bound(torch.nn.Module):
@@ -22,7 +31,7 @@ class Bound(torch.nn.Module):
         self.case, self.layer = case, layer
 
     def forward(self, signal, lengths):
-        return self.case.run(self.layer, signal, lengths)
+        return self.case.smooth(self.case.run(self.layer, signal, lengths))
 
 
 def along_directions(case, of):
@@ -46,14 +55,12 @@ def along_directions(case, of):
     return function, torch.full((len(starts),), 0.1, dtype=torch.float64, requires_grad=True)
 
 
-@every_layer
-@pytest.mark.parametrize("of", ["input", "parameters"])
+@every_variable
 def test_first_derivatives(case, of):
     assert gradcheck(*along_directions(case, of), **TOLERANCES)
 
 
-@every_layer
-@pytest.mark.parametrize("of", ["input", "parameters"])
+@every_variable
 def test_second_derivatives(case, of):
     function, steps = along_directions(case, of)
     assert gradgradcheck(function, steps, fast_mode=True, **TOLERANCES)

@@ -2,10 +2,15 @@ import pytest
 import torch
 
 from tests.contract.case import as_real, loss_of
-from tests.contract.layers import every_layer
+from tests.contract.layers import CASES, every_layer
+from timbre_torch.core.arithmetic import nonzero
+
+every_learner = pytest.mark.parametrize(
+    "case", [case for case in CASES if case.learns], ids=lambda case: case.name
+)
 
 
-@every_layer
+@every_learner
 def test_the_first_output_is_unchanged(case):
     frozen, trainable = case.build(), case.build(trainable=True)
     assert not list(frozen.parameters())
@@ -13,7 +18,7 @@ def test_the_first_output_is_unchanged(case):
     case.assert_same(case.run(trainable, case.batch()), case.run(frozen, case.batch()), 1e-5)
 
 
-@every_layer
+@every_learner
 def test_every_parameter_gets_a_gradient(case):
     layer = case.build(trainable=True)
     loss_of(case.run(layer, case.batch())).backward()
@@ -21,7 +26,7 @@ def test_every_parameter_gets_a_gradient(case):
         assert parameter.grad.abs().max() > 0, name
 
 
-@every_layer
+@every_learner
 @pytest.mark.parametrize("signs", ["up", "down", "mixed"])
 def test_no_parameter_value_breaks_the_layer(case, signs):
     layer = case.build(trainable=True)
@@ -48,7 +53,7 @@ def test_no_parameter_value_breaks_the_layer(case, signs):
     case.assert_same(longer, outputs, 1e-4)
 
 
-@every_layer
+@every_learner
 def test_adam_at_its_default_rate_learns_from_a_teacher(case):
     student, teacher = case.build(trainable=True), case.build(trainable=True)
     signal = case.sound(0.15)
@@ -59,7 +64,7 @@ def test_adam_at_its_default_rate_learns_from_a_teacher(case):
     optimiser, losses = torch.optim.Adam(student.parameters(), lr=1e-3), []
     for _ in range(15):
         loss = sum(
-            (as_real(output) - targets[name]).square().sum() / targets[name].square().sum()
+            (as_real(output) - targets[name]).square().sum() / nonzero(targets[name].square().sum())
             for name, output in case.run(student, signal).items()
         )
         optimiser.zero_grad()
@@ -70,8 +75,12 @@ def test_adam_at_its_default_rate_learns_from_a_teacher(case):
 
 
 @every_layer
-def test_the_state_dict_holds_the_parameters_and_nothing_else(case):
+def test_a_frozen_layer_has_no_state(case):
     assert not case.build().state_dict()
+
+
+@every_learner
+def test_the_state_dict_holds_the_parameters_and_nothing_else(case):
     trained, fresh = case.build(trainable=True), case.build(trainable=True)
     with torch.no_grad():
         for parameter in trained.parameters():

@@ -46,7 +46,8 @@ def test_input_of_the_wrong_type_gets_a_hint(case):
 
 @every_layer
 def test_a_bad_option_is_named(case):
-    for name, value in {**case.bad_options, "trainable": "yes"}.items():
+    bad_flag = {"trainable": "yes"} if case.learns else {}
+    for name, value in {**case.bad_options, **bad_flag}.items():
         with pytest.raises(ValueError, match=name):
             case.build(**{name: value})
     for rate in (0, -1, 44.1, float("inf"), "44100") if case.takes_rate else ():

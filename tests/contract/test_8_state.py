@@ -6,6 +6,7 @@ import torch
 
 from tests.contract.case import loss_of
 from tests.contract.layers import every_layer
+from tests.contract.test_5_trainable import every_learner
 
 CHANGES = {
     "pickle": lambda layer: pickle.loads(pickle.dumps(layer)),
@@ -42,7 +43,7 @@ def test_training_after_inference_mode(case, trainable):
     assert all(leaf.grad.any() for leaf in [signal, *layer.parameters()])
 
 
-@every_layer
+@every_learner
 def test_no_stale_filters_after_an_optimiser_step(case):
     layer, fresh = case.build(trainable=True), case.build(trainable=True)
     before = loss_of(case.run(layer, case.sound()))

@@ -61,6 +61,5 @@ def test_fft_sizes_are_few_and_bounded(case):
         for transform, seen in work_for(case, layer, duration, "meta").fft_sizes.items():
             sizes.setdefault(transform, set()).update(seen)
     for seen in sizes.values():
-        # Three sizes an octave over four octaves, for each of at most two banks.
-        assert len(seen) <= 26
+        assert len(seen) <= case.fft_sizes
         assert max(seen) <= 16 * case.rate

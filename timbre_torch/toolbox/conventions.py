@@ -9,7 +9,7 @@ from torch import Tensor
 from timbre_torch.core.checks import check_choice
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.scales import Array
-from timbre_torch.toolbox import analytic, gammatone_bank
+from timbre_torch.toolbox import analytic, direct, gammatone_bank
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
 from timbre_torch.toolbox.temporal import EnvelopeShape
@@ -24,6 +24,7 @@ class Conventions:
     # Envelope
     analytic_power: Callable[[Tensor, Tensor | None, float], Tensor] = analytic.linear_power
     envelope_rate: float = 1000
+    convolve: Callable[[Tensor, Tensor, Tensor | None], Tensor] = direct.convolve
     fast_cutoff: float = 50
     envelope_shape: type[EnvelopeShape] = EnvelopeShape
     rms_is_envelope: bool = False
@@ -56,6 +57,7 @@ CONVENTIONS = {
     "matlab": Conventions(
         analytic_power=filters.circular_power,
         envelope_rate=math.inf,
+        convolve=filters.convolve,
         fast_cutoff=5,
         envelope_shape=MatlabEnvelopeShape,
         rms_is_envelope=True,

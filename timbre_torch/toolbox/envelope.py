@@ -8,18 +8,18 @@ from torch import Tensor
 from timbre_torch.core.arithmetic import peak
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.filtering import FilterPlan, Filters
-from timbre_torch.core.frames import FrameGrid, hann_average
+from timbre_torch.core.frames import hann_average
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.tiles import map_items
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.framing import Framing, root
+from timbre_torch.toolbox.framing import Framing, power_of_two, root
 
 # After so many periods of its cut-off, the filter's response has fallen to 1e-7.
 _RINGING = 5.2
 _LEEWAY = 2
+HIGHEST_CUTOFF = 150
 
 
 class TemporalEnvelope(FramedLayer):
@@ -53,9 +53,9 @@ class TemporalEnvelope(FramedLayer):
         settings = look_up(conventions)
         super().__init__(Framing.spaced(check_audio_rate(sample_rate), 1 / settings.envelope_rate))
         self._settings = settings
-        cutoff = check_range("cutoff", cutoff, 1, 200)
+        cutoff = check_range("cutoff", cutoff, 1, HIGHEST_CUTOFF)
         self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable)
-        self._reach = _RINGING * _LEEWAY / cutoff
+        self._taps = math.ceil(_RINGING * _LEEWAY * self.frame_rate / cutoff)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
@@ -71,15 +71,14 @@ class TemporalEnvelope(FramedLayer):
         return zero_padding(modulus * loudest, self.grid.count(lengths))
 
     def _smooth(self, modulus: Tensor, frames: Tensor | None) -> Tensor:
-        rate = self.frame_rate
-        corner = torch.tan(math.pi / rate * self.cutoff(modulus))
-
-        def butterworth(frequencies: Tensor, _: slice) -> Tensor:
-            # The bilinear transform's s is the ratio of these two, which stay finite at Nyquist.
-            angle = math.pi / rate * frequencies[None]
-            above, below = angle.sin(), corner * angle.cos()
-            pair = torch.complex(below.square() - above.square(), above * below)
-            return below**3 / (torch.complex(below, above) * pair)
-
-        low_pass = Filters(butterworth, ((0, rate / 2),), (self._reach, 0))
-        return FilterPlan(low_pass, FrameGrid(rate), modulus)(modulus, frames, torch.real)[:, 0]
+        size = power_of_two(self._taps)
+        angle = (
+            math.pi / size * torch.arange(size // 2 + 1, dtype=modulus.dtype, device=modulus.device)
+        )
+        corner = torch.tan(math.pi / self.frame_rate * self.cutoff(modulus))
+        # The bilinear transform's s is the ratio of these two, which stay finite at Nyquist.
+        above, below = angle.sin(), corner * angle.cos()
+        pair = torch.complex(below.square() - above.square(), above * below)
+        butterworth = below**3 / (torch.complex(below, above) * pair)
+        kernel = torch.fft.irfft(butterworth)[: self._taps]
+        return self._settings.convolve(modulus, kernel, frames)

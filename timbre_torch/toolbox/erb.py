@@ -16,7 +16,6 @@ from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import framing
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.gammatone_bank import GammatoneBank
-from timbre_torch.toolbox.matlab.filters import convolve
 
 _LOWEST_CENTER, _HIGHEST_CENTER, _BANDS_PER_ERB = 30.0, 16000.0, 2
 # A fourth-order gammatone's ERB over its decay rate in hertz, and that rate at 0 Hz.
@@ -74,7 +73,7 @@ class ERBBands(FramedLayer):
         exponent, loudest = self.exponent(batch.data), peak(batch.data.detach().abs())
         signal = batch.data / loudest
         if self.ear is not None:
-            signal = convolve(signal, self.ear(signal), batch.lengths)
+            signal = self._settings.convolve(signal, self.ear(signal), batch.lengths)
         power = self._band_power(signal, batch.lengths)
         values = safe_power(power, exponent) * loudest[..., None] ** (2 * exponent)
         return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))

@@ -1,8 +1,6 @@
 """The power in fourth-order gammatone filters, frame by frame.
 
-The filters run in the time domain, and only as often as their bandwidth needs. Rounding noise
-then follows the level nearby. An FFT would spread it over its block, where the shape of every
-quiet frame's spectrum would be that of the noise.
+Each filter is read only as often as its bandwidth needs.
 """
 
 import math
@@ -11,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.scales import Array, erb_width
 from timbre_torch.core.tiles import map_tiles
+from timbre_torch.toolbox.direct import reading_matrix
 from timbre_torch.toolbox.framing import cut
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
@@ -63,17 +61,13 @@ def analytic_power(
         readings = min(hop, math.ceil(_READINGS_PER_ERB * widths[bands][-1] / grid.frame_rate))
         kernels = impulse_responses(bank.centers[bands], bank.widths[bands], taps, rate)
 
-        # One row for each reading within a hop: the reversed kernel, ending at that reading.
-        ends = (2 * torch.arange(readings, device=signal.device) + 1) * hop // (2 * readings)
-        columns = torch.arange(taps + hop - 1, device=signal.device) + hop - 1 - ends[:, None]
-        padded = F.pad(kernels.flip(-1), (hop - 1, hop - 1)).flatten(0, 1)
-        rows = padded.index_select(1, columns.flatten()).view(-1, 2, *columns.shape)
-        count = grid.count(signal.shape[-1])
-        frames = cut(signal, taps + hop - 1, hop, taps - 1 + hop // 2, count)
-        powers.append(map_tiles(partial(_mean_square, rows=rows), frames))
+        offsets = (2 * torch.arange(readings, device=signal.device) + 1) * hop // (2 * readings)
+        matrix = reading_matrix(kernels.flatten(0, 1), offsets, hop)
+        frames = cut(signal, len(matrix), hop, taps - 1 + hop // 2, grid.count(signal.shape[-1]))
+        energies = map_tiles(partial(_energies, matrix=matrix, bands=len(members)), frames)
+        powers.append(energies / readings)
     return torch.cat(powers, -1)
 
 
-def _mean_square(frames: Tensor, rows: Tensor) -> Tensor:
-    outputs = matmul(frames.contiguous(), rows.flatten(0, 2).mT)
-    return outputs.square().unflatten(-1, (len(rows), -1)).sum(-1) / rows.shape[2]
+def _energies(frames: Tensor, matrix: Tensor, bands: int) -> Tensor:
+    return matmul(frames.contiguous(), matrix).square().unflatten(-1, (bands, -1)).sum(-1)

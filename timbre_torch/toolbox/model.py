@@ -15,7 +15,7 @@ from timbre_torch.core.scales import hz_to_erb
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import catalogue, recipes
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.envelope import TemporalEnvelope
+from timbre_torch.toolbox.envelope import HIGHEST_CUTOFF, TemporalEnvelope
 from timbre_torch.toolbox.erb import ERBBands, ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.framed_signal import FramedSignal
 from timbre_torch.toolbox.framing import root
@@ -76,7 +76,9 @@ class TimbreToolbox(Analyser):
             TemporalEnvelope, sample_rate, conventions=conventions, trainable=trainable
         )
         self.envelope = envelope()
-        self.fast_envelope = envelope(cutoff=check_range("fast_cutoff", fast_cutoff, 1, 200))
+        self.fast_envelope = envelope(
+            cutoff=check_range("fast_cutoff", fast_cutoff, 1, HIGHEST_CUTOFF)
+        )
         self.signal = FramedSignal(sample_rate, conventions=conventions)
         self.stft = STFTSpectrogram(sample_rate, power=True, conventions=conventions)
         self.erb_fft = ERBSpectrogram(sample_rate, conventions=conventions, trainable=trainable)

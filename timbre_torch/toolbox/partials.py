@@ -26,7 +26,7 @@ class Partials(NamedTuple):
     frequencies: Tensor
     """(..., partial, frame): in hertz. A partial without a peak has its place in the model."""
     f0: Tensor
-    """(..., frame): in hertz, fitted to the partials; 0 where there is none."""
+    """(..., frame): in hertz, fitted to the partials. Without any, the pitch searched at."""
     energy: Tensor
     """(..., frame): of the whole frame. A sine has its squared amplitude."""
     pitch_strength: Tensor
@@ -99,17 +99,17 @@ class HarmonicPartials(FramedLayer):
         hop, lead = self.grid.hop.numerator, len(window) // 2
         pieces = framing.cut(batch.data / loudest, len(window), hop, lead, track.shape[-1])
         power = framing.power_spectra(pieces, 2 * window / window.sum(), size)
-        if frames is not None:
-            power = power * padding_weights(track, frames)[..., None]
+        valid = padding_weights(track, frames)[..., None]
+        power = power if frames is None else power * valid
         energy = power.sum(-1) * (framing.energy_scale(window, size) * window.sum() / 2).square()
 
         tuned, stiffness = stiff_string.search(power.detach(), guess, numbers, spacing)
         expected = tuned * stiff_string.stretched(numbers, stiffness)
         places, amplitudes = stiff_string.nearest_peaks(power, expected, guess, spacing)
         fitted, stiffness = stiff_string.refine(places, amplitudes.square(), numbers, stiffness)
-        places = torch.where(
-            amplitudes > 0, places, fitted * stiff_string.stretched(numbers, stiffness)
-        )
+        found = amplitudes > 0
+        fitted = torch.where(found.any(-1, keepdim=True), fitted, guess) * valid
+        places = torch.where(found, places, fitted * stiff_string.stretched(numbers, stiffness))
         outputs = (
             (amplitudes * loudest[..., None]).mT,
             places.mT,

@@ -90,7 +90,7 @@ def refine(
     leverage = leverage - weighted_mean(leverage, energies)
     # The damping leaves the stiffness alone where one partial has all the energy.
     damped = (weights * leverage.square()).sum((1, 2), keepdim=True) + 0.1
-    stiffness = (
-        stiffness + (weights * leverage * errors).sum((1, 2), keepdim=True) / damped
-    ).relu()
+    stiffness = stiffness + (weights * leverage * errors).sum((1, 2), keepdim=True) / damped
+    # A harmonic sound may come out a little below 0, but the partials must stay in order.
+    stiffness = stiffness.clamp_min(-0.25 / len(numbers) ** 2)
     return weighted_mean(frequencies / stretched(numbers, stiffness), energies), stiffness

@@ -45,7 +45,7 @@ class EnvelopeShape:
     def modulation(self) -> tuple[Tensor, Tensor]:
         """The highest peak in the spectrum of what the exponential model leaves."""
         # From the maximum, a steady tremolo might be measured on its last cycle alone.
-        start, end = self.rise.end, self.end
+        start, end = self.rise.end, self.end - 1
         _, model = contour.fit_exponential(self.curve, between(self.curve, start, end))
         window = contour.hamming_between(self.curve, start, end)
         # A fit to the logarithm runs below a deep tremolo, and that offset would leak past 1 Hz.
@@ -79,7 +79,7 @@ class EnvelopeShape:
         return self.rise.slope * self.peak * self.frame_rate
 
     def decrease_slope(self) -> Tensor:
-        return self._slope_between(self.rise.top, self.end.floor())
+        return self._slope_between(self.rise.top, self.end - 1)
 
     def temporal_centroid(self) -> Tensor:
         return contour.center_of_gravity(self.curve) / self.frame_rate
