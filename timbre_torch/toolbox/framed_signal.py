@@ -1,7 +1,6 @@
 """The waveform in frames."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
@@ -22,7 +21,8 @@ class FramedSignal(FramedLayer):
             there, under a Hamming window, and only those that fit are kept.
 
     Shape:
-        Waveform (..., time) to (..., sample, frame).
+        Waveform (..., time) to (..., sample, frame). The frames may share memory: clone them
+        before writing to them.
 
     Example:
         >>> FramedSignal(44100)(torch.randn(44100)).shape
@@ -42,10 +42,12 @@ class FramedSignal(FramedLayer):
         hop = check_range("hop", hop, 0.0002, 2)
         super().__init__(Framing.spaced(sample_rate, hop, settings.needs(size)))
         self.window = constant(np.hamming(size) if settings.tapered_signal else np.ones(size))
+        self._tapered = settings.tapered_signal
         self._lead = 0 if settings.whole_frames_only else size // 2
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
         window, count = self.window(batch.data), self.grid.count(batch.data.shape[-1])
         frames = cut(batch.data, len(window), self.grid.hop.numerator, self._lead, count)
-        return batch.unflatten(time_last(torch.mul(frames, window), self.grid, batch.lengths))
+        frames = frames * window if self._tapered else frames
+        return batch.unflatten(time_last(frames, self.grid, batch.lengths))

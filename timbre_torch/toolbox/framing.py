@@ -10,11 +10,10 @@ import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY
+from timbre_torch.core.arithmetic import TINY, squared_modulus
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.tiles import map_tiles
 
 WINDOW = 0.0232
 HOP = 0.0058
@@ -58,16 +57,9 @@ def cut(signal: Tensor, size: int, hop: int, lead: int, count: int) -> Tensor:
 
 def power_spectra(frames: Tensor, window: Tensor, size: int) -> Tensor:
     """Real or analytic frames (item, frame, sample) to powers (item, frame, size / 2 + 1)."""
-
-    def transform(tile: Tensor) -> Tensor:
-        if tile.is_complex():
-            spectra = torch.fft.fft(tile * window, size)[..., : size // 2 + 1]
-        else:
-            spectra = torch.fft.rfft(tile * window, size)
-        real, imaginary = torch.view_as_real(spectra).unbind(-1)
-        return torch.addcmul(real.square(), imaginary, imaginary)
-
-    return map_tiles(transform, frames)
+    if frames.is_complex():
+        return squared_modulus(torch.fft.fft(frames * window, size)[..., : size // 2 + 1])
+    return squared_modulus(torch.fft.rfft(frames * window, size))
 
 
 def energy_scale(window: Tensor, size: int) -> Tensor:

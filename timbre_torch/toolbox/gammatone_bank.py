@@ -19,10 +19,12 @@ from timbre_torch.toolbox.direct import reading_matrix
 from timbre_torch.toolbox.framing import cut
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
-# After so many time constants the response is below 1e-5 of its peak.
-_TIME_CONSTANTS = 21
-# At this many readings a second for each hertz of bandwidth, an impulse's energy is within 1 %.
-_READINGS_PER_ERB = 4
+# After so many time constants the response is below 1e-4 of its peak.
+_TIME_CONSTANTS = 18
+# At this many readings a second for each hertz of bandwidth, an impulse's energy is within 3 %.
+_READINGS_PER_ERB = 3
+# Neighbouring filters share one length and one rate, which suit the most demanding of them.
+_GROUPS_PER_OCTAVE = 1.5
 
 
 class GammatoneBank(NamedTuple):
@@ -52,10 +54,10 @@ def analytic_power(
     """(item, time) to (item, frame, band): the mean squared envelope over the hop round a frame."""
     hop, rate = grid.hop.numerator, grid.sample_rate
     widths = erb_width(bank.nominal_centers)
-    octaves = np.floor(np.log2(widths[-1] / widths))
+    groups = np.floor(_GROUPS_PER_OCTAVE * np.log2(widths[-1] / widths))
     powers = []
-    for octave in np.unique(octaves)[::-1]:
-        members = np.flatnonzero(octaves == octave)
+    for group in np.unique(groups)[::-1]:
+        members = np.flatnonzero(groups == group)
         bands = slice(members[0], members[-1] + 1)
         taps = math.ceil(_TIME_CONSTANTS * rate / (_DECAY_PER_ERB * widths[bands][0]))
         readings = min(hop, math.ceil(_READINGS_PER_ERB * widths[bands][-1] / grid.frame_rate))

@@ -12,13 +12,11 @@ from timbre_torch.core.checks import check_range, suggest
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.scales import hz_to_erb
-from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import catalogue, recipes
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.envelope import HIGHEST_CUTOFF, TemporalEnvelope
 from timbre_torch.toolbox.erb import ERBBands, ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.framed_signal import FramedSignal
-from timbre_torch.toolbox.framing import root
 from timbre_torch.toolbox.partials import HarmonicPartials
 from timbre_torch.toolbox.statistics import median_and_iqr
 from timbre_torch.toolbox.stft import STFTSpectrogram
@@ -80,7 +78,7 @@ class TimbreToolbox(Analyser):
             cutoff=check_range("fast_cutoff", fast_cutoff, 1, HIGHEST_CUTOFF)
         )
         self.signal = FramedSignal(sample_rate, conventions=conventions)
-        self.stft = STFTSpectrogram(sample_rate, power=True, conventions=conventions)
+        self.stft = STFTSpectrogram(sample_rate, conventions=conventions)
         self.erb_fft = ERBSpectrogram(sample_rate, conventions=conventions, trainable=trainable)
         self.erb_gammatone = GammatoneSpectrogram(
             sample_rate, conventions=conventions, trainable=trainable
@@ -150,18 +148,17 @@ class TimbreToolbox(Analyser):
         slow = once(lambda: self.envelope._smooth(modulus(), envelope_frames))
         fast = once(lambda: self.fast_envelope._smooth(modulus(), envelope_frames))
         frames = once(lambda: self.signal(waveform, lengths))
-        power = once(lambda: self.stft(waveform, lengths))
-        magnitude = once(lambda: map_tiles(root, power().mT).mT)
+        magnitude = once(lambda: self.stft(waveform, lengths))
+        power = once(lambda: magnitude().square())
         partials = once(lambda: self.harmonic(waveform, lengths, f0=f0))
 
         def shape(envelope: recipes.Lazy) -> Callable[[], EnvelopeShape]:
             rate = self.envelope.frame_rate
             return once(lambda: settings.envelope_shape(envelope(), rate, envelope_frames))
 
-        def of_stft(values: recipes.Lazy) -> recipes.Recipes:
-            summed = power if settings.sums_squares else values
+        def of_stft(values: recipes.Lazy, square: bool) -> recipes.Recipes:
             axis, count = partial(self.stft.bins, waveform), self.stft.grid.count(lengths)
-            return recipes.of_spectrogram(values, summed, axis, count, settings)
+            return recipes.of_spectrogram(values, axis, square, count, settings)
 
         def of_bands(stage: ERBBands) -> recipes.Recipes:
             def axis() -> Tensor:
@@ -169,7 +166,7 @@ class TimbreToolbox(Analyser):
                 return hz_to_erb(centers) if settings.erb_rate_axis else centers
 
             values = once(lambda: stage(waveform, lengths))
-            return recipes.of_spectrogram(values, values, axis, stage.grid.count(lengths), settings)
+            return recipes.of_spectrogram(values, axis, False, stage.grid.count(lengths), settings)
 
         by_representation = {
             "envelope": {
@@ -177,8 +174,8 @@ class TimbreToolbox(Analyser):
                 "rms": lambda: [slow() if settings.rms_is_envelope else rms(frames())],
             },
             "signal": recipes.of_signal(frames, self.sample_rate),
-            "stft_magnitude": of_stft(magnitude),
-            "stft_power": of_stft(power),
+            "stft_magnitude": of_stft(magnitude, square=settings.sums_squares),
+            "stft_power": of_stft(power, square=False),
             "erb_fft": of_bands(self.erb_fft),
             "erb_gammatone": of_bands(self.erb_gammatone),
             "harmonic": recipes.of_partials(partials, self.harmonic.grid.count(lengths)),

@@ -1,5 +1,6 @@
 """Sinusoidal harmonic partials."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import padding_weights, zero_padding
+from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import framing, stiff_string
 from timbre_torch.toolbox.swipe import HIGHEST_PITCH, LOWEST_PITCH, SwipePitch
 
@@ -98,7 +100,8 @@ class HarmonicPartials(FramedLayer):
         spacing, loudest = self.sample_rate / size, peak(batch.data.detach().abs())
         hop, lead = self.grid.hop.numerator, len(window) // 2
         pieces = framing.cut(batch.data / loudest, len(window), hop, lead, track.shape[-1])
-        power = framing.power_spectra(pieces, 2 * window / window.sum(), size)
+        spectra = partial(framing.power_spectra, window=2 * window / window.sum(), size=size)
+        power = map_tiles(spectra, pieces)
         valid = padding_weights(track, frames)[..., None]
         power = power if frames is None else power * valid
         energy = power.sum(-1) * (framing.energy_scale(window, size) * window.sum() / 2).square()

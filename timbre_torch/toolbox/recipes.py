@@ -37,15 +37,15 @@ def of_signal(frames: Lazy, sample_rate: float) -> Recipes:
 
 
 def of_spectrogram(
-    values: Lazy, power: Lazy, axis: Lazy, frames: Tensor | None, settings: Conventions
+    values: Lazy, axis: Lazy, square: bool, frames: Tensor | None, settings: Conventions
 ) -> Recipes:
     def flatness() -> list[Tensor]:
         lifted = values() + settings.eps if settings.eps else values()
         return [spectral.flatness(lifted, floor=settings.flatness_floor)]
 
     return {
-        **_of_any_spectrum(values, power, axis, frames, settings.eps),
-        "energy": lambda: [spectral.energy(power())],
+        **_of_any_spectrum(values, axis, square, frames, settings.eps),
+        "energy": lambda: [spectral.energy(values(), square=square)],
         "flatness": flatness,
         "crest": lambda: [spectral.crest(values())],
     }
@@ -59,7 +59,7 @@ def of_partials(partials: Callable[[], Partials], frames: Tensor | None) -> Reci
         return partials().frequencies
 
     return {
-        **_of_any_spectrum(amplitudes, lambda: amplitudes().square(), frequencies, frames, 0),
+        **_of_any_spectrum(amplitudes, frequencies, square=True, frames=frames, eps=0),
         "energy harmonic_energy noise_energy noisiness": lambda: [
             partials().energy,
             harmonic.harmonic_energy(amplitudes()),
@@ -80,11 +80,11 @@ def of_partials(partials: Callable[[], Partials], frames: Tensor | None) -> Reci
 
 
 def _of_any_spectrum(
-    values: Lazy, power: Lazy, axis: Lazy, frames: Tensor | None, eps: float
+    values: Lazy, axis: Lazy, square: bool, frames: Tensor | None, eps: float
 ) -> Recipes:
     return {
-        "centroid spread skewness kurtosis": lambda: spectral.moments(values(), axis()),
-        "slope decrease": lambda: [spectral.slope(values(), axis()), spectral.decrease(values())],
-        "rolloff": lambda: [spectral.rolloff(power(), axis())],
+        "centroid spread skewness kurtosis slope": lambda: spectral.moments(values(), axis()),
+        "decrease": lambda: [spectral.decrease(values())],
+        "rolloff": lambda: [spectral.rolloff(values(), axis(), square=square)],
         "variation": lambda: [spectral.variation(values(), frames, eps=eps)],
     }

@@ -12,12 +12,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core import profiles
-from timbre_torch.core.arithmetic import TINY, nonzero
+from timbre_torch.core.arithmetic import TINY, matmul, nonzero
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.checks import check_range
+from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.tiles import map_items, map_tiles
 from timbre_torch.toolbox.decisions import indices, with_gradient
+from timbre_torch.toolbox.framing import root
 
 # A spread below this, in the unit of the frequencies, has no skewness or kurtosis.
 _RESOLUTION = 1e-2
@@ -50,10 +51,23 @@ def shares(values: Tensor) -> Tensor:
 
 
 def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
-    """Centroid, spread, skewness and kurtosis, in one pass."""
+    """Centroid, spread, skewness, kurtosis and slope, in few passes over the bins."""
 
     def measure(values: Tensor, axis: Tensor) -> Tensor:
-        return torch.stack(profiles.moments(values, axis, _RESOLUTION), -1)
+        total = values.sum(-1, keepdim=True)
+        weights = values / nonzero(total)
+        mean = (weights * axis).sum(-1, keepdim=True)
+        distance = axis - mean
+        term, central = weights * distance, []
+        for _ in range(3):
+            term = term * distance
+            central.append(term.sum(-1, keepdim=True))
+        variance, third, fourth = central
+        width = variance + _RESOLUTION**2
+        middle = axis.mean(-1, keepdim=True)
+        tilt = (mean - middle) / nonzero((axis - middle).square().sum(-1, keepdim=True))
+        shape = (third / width / width.sqrt(), fourth / width / width)
+        return torch.cat([mean, root(variance), *shape, tilt * (total > TINY)], -1)
 
     return per_frame(measure, spectrogram, frequencies).unbind(-1)
 
@@ -85,12 +99,7 @@ def kurtosis(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
 
 def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
     """The least-squares slope of the values' shares against frequency (Eq. 11)."""
-
-    def measure(values: Tensor, axis: Tensor) -> Tensor:
-        centered = axis - axis.mean(-1, keepdim=True)
-        return (shares(values) * centered).sum(-1) / nonzero(centered.square().sum(-1))
-
-    return per_frame(measure, spectrogram, frequencies)
+    return moments(spectrogram, frequencies)[4]
 
 
 def decrease(spectrogram: Tensor) -> Tensor:
@@ -98,20 +107,26 @@ def decrease(spectrogram: Tensor) -> Tensor:
 
     def measure(values: Tensor) -> Tensor:
         first, others = values[..., :1], values[..., 1:]
-        slopes = ((others - first) / (indices(others) + 1)).sum(-1)
+        weights = 1 / (indices(others) + 1)
+        slopes = matmul(others, weights) - first[..., 0] * weights.sum()
         return slopes / nonzero(others.sum(-1) + _DECREASE_FLOOR * first[..., 0])
 
     return per_frame(measure, spectrogram)
 
 
-def rolloff(power: Tensor, frequencies: Tensor, *, share: float = 0.95) -> Tensor:
+def rolloff(
+    spectrogram: Tensor, frequencies: Tensor, *, square: bool = False, share: float = 0.95
+) -> Tensor:
     """The frequency of the first bin at which the running sum passes `share` (Eq. 13).
 
-    Square a magnitude spectrogram first. The gradient is that of `smooth_rolloff`.
+    The sum is one of powers, so set `square` for magnitudes. The gradient is that of
+    `smooth_rolloff`.
     """
     share = check_range("share", share, 0.01, 0.999)
+    check_flag("square", square)
 
     def measure(values: Tensor, axis: Tensor) -> Tensor:
+        values = values.square() if square else values
         running = values.detach().cumsum(-1).contiguous()
         total = running[..., -1:]
         index = torch.searchsorted(running, share * total, right=True)
@@ -120,7 +135,7 @@ def rolloff(power: Tensor, frequencies: Tensor, *, share: float = 0.95) -> Tenso
             exact = with_gradient(exact, smooth_rolloff(values, axis, share))
         return exact * (total[..., 0] > TINY)
 
-    return per_frame(measure, power, frequencies)
+    return per_frame(measure, spectrogram, frequencies)
 
 
 def smooth_rolloff(values: Tensor, axis: Tensor, share: float) -> Tensor:
@@ -146,7 +161,7 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
         scaled = values / nonzero(totals)
         norms = nonzero(scaled.square().sum(-1, keepdim=True)).sqrt()
         # Half the squared distance of unit vectors is the same, and keeps small values precise.
-        change = (scaled / norms).diff(dim=1).square().sum(-1) / 2
+        change = (scaled * norms.reciprocal()).diff(dim=1).square().sum(-1) / 2
         if eps:
             sizes = (totals * norms)[..., 0]
             return change + (1 - change) * eps / (sizes[:, 1:] * sizes[:, :-1] + eps)
@@ -157,9 +172,10 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
     return batch.unflatten(torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1))
 
 
-def energy(power: Tensor) -> Tensor:
-    """The sum of each frame (section III-B1). Square a magnitude spectrogram first."""
-    return per_frame(lambda values: values.sum(-1), power)
+def energy(spectrogram: Tensor, *, square: bool = False) -> Tensor:
+    """The sum of each frame's powers (section III-B1). Set `square` for magnitudes."""
+    check_flag("square", square)
+    return per_frame(lambda values: (values.square() if square else values).sum(-1), spectrogram)
 
 
 def flatness(spectrogram: Tensor, *, floor: float = 1e-10) -> Tensor:

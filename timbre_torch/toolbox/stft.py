@@ -1,7 +1,6 @@
 """The short-term Fourier transform."""
 
 import numpy as np
-import torch
 import torch.nn.functional as F
 from torch import Tensor
 
@@ -63,12 +62,17 @@ class STFTSpectrogram(FramedLayer):
         window, size = self.window(batch.data), self._fft_size
         scale = framing.energy_scale(window, size) if settings.calibrated else 1 / window.sum()
         lead, count = len(window) // 2, self.grid.count(batch.data.shape[-1])
-        signal = F.pad(batch.data, (lead, 0))
+        signal = batch.data
         if settings.analytic_stft:
             ends = None if batch.lengths is None else batch.lengths + lead
-            signal = settings.analytic_stft(signal, ends)
-        frames = framing.cut(signal, len(window), self.grid.hop.numerator, 0, count)
-        power = framing.power_spectra(frames, torch.mul(window, scale), size)
-        power = power[..., : len(self.frequencies)]
-        values = power if self.power else map_tiles(framing.root, power)
+            signal, lead = settings.analytic_stft(F.pad(signal, (lead, 0)), ends), 0
+        # Frames as long as the FFT, under a padded window, need no padding of their own.
+        frames = framing.cut(signal, size, self.grid.hop.numerator, lead, count)
+        window, bins = F.pad(window * scale, (0, size - len(window))), len(self.frequencies)
+
+        def transform(tile: Tensor) -> Tensor:
+            power = framing.power_spectra(tile, window, size)[..., :bins]
+            return power if self.power else framing.root(power)
+
+        values = map_tiles(transform, frames)
         return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))

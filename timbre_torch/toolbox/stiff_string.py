@@ -61,11 +61,11 @@ def nearest_peaks(
     Both come from a parabola through the logarithms. Without a peak, the amplitude is 0.
     """
     reach, last = round(_MOST_LEEWAY / spacing), power.shape[-1] - 1
-    steps = torch.arange(-reach, reach + 1, device=power.device)
-    bins = (expected / spacing).round().long()[..., None] + steps
+    steps = torch.arange(-reach, reach + 1, dtype=power.dtype, device=power.device)
+    places = (expected / spacing).round()[..., None] + steps
     leeway = torch.minimum(_LEEWAY + _RELATIVE_LEEWAY * expected, f0 / 3)
-    allowed = (steps.abs() * spacing <= leeway[..., None]) & (bins > 0) & (bins < last)
-    bins = bins.clamp(0, last)
+    allowed = (steps.abs() * spacing <= leeway[..., None]) & (places > 0) & (places < last)
+    bins = places.clamp(0, last).long()
     nearby = power.detach().gather(-1, bins.flatten(-2)).view(bins.shape) * allowed
     highest, choice = nearby.max(-1, keepdim=True)
     index = bins.gather(-1, choice)[..., 0]

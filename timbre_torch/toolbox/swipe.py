@@ -13,7 +13,6 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.layer import FramedLayer, Layer
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.profiles import interpolate_cubic
 from timbre_torch.core.scales import Array, erb_to_hz, hz_to_erb
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import framing
@@ -52,6 +51,13 @@ def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
     return unit
 
 
+def cubic_taps(positions: Array) -> tuple[Array, Array]:
+    """The four nearest indices (4, position), and their weights in Lagrange's cubic."""
+    taps = np.floor(positions) + np.arange(-1, 3)[:, None]
+    others = np.array([np.delete(taps, tap, 0) for tap in range(4)])
+    return taps, ((positions - others) / (taps[:, None] - others)).prod(1)
+
+
 class _Resolution(Layer):
     """The strengths that one window size adds, for the candidates that it suits."""
 
@@ -63,7 +69,8 @@ class _Resolution(Layer):
         self.margins = (int(suited[0]), len(candidates) - 1 - int(suited[-1]))
         frequencies = frequencies[frequencies > candidates[suited[0]] / 4]
         self.window = framing.constant(np.hanning(size + 1)[:-1])
-        self.bins = framing.constant(frequencies * size / sample_rate)
+        bins, blend = cubic_taps(frequencies * size / sample_rate)
+        self.bins, self.blend = framing.constant(bins.clip(0, size // 2)), framing.constant(blend)
         kernels = sawtooth_kernels(candidates[suited], frequencies)
         self.kernels = framing.constant(kernels * shares[suited])
         # Rumble below a kernel's first valley does not weaken its candidate.
@@ -71,13 +78,13 @@ class _Resolution(Layer):
 
     def forward(self, signal: Tensor, hop: int, count: int) -> Tensor:
         """(item, time) to (item, frame, candidate)."""
-        window, bins = self.window(signal), self.bins(signal)
+        window, bins, blend = self.window(signal), self.bins(signal).long(), self.blend(signal)
         kernels, heard, size = self.kernels(signal), self.heard(signal), len(window)
 
         def strengths(frames: Tensor) -> Tensor:
             spectra = framing.root(framing.power_spectra(frames, window, size)).flatten(0, 1)
-            last = torch.full((1, 1), size // 2, device=signal.device)
-            sampled = interpolate_cubic(spectra, bins.expand(len(spectra), -1), last).relu()
+            nearest = spectra.gather(1, bins.flatten().expand(len(spectra), -1))
+            sampled = (nearest.view(-1, *blend.shape) * blend).sum(1).relu()
             loudness = gated_root((sampled / peak(sampled)).square(), 0.5, _FLOOR)
             norms = (matmul(loudness.square(), heard) + _FLOOR).sqrt()
             return (matmul(loudness, kernels) / norms).unflatten(0, frames.shape[:2])
