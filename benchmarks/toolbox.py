@@ -40,12 +40,13 @@ def audioflux_descriptors() -> Callable[[], object]:
         data_type=SpectralDataType.MAG,
     )
 
-    def describe(sound: np.ndarray) -> list[object]:
+    def describe(sound: np.ndarray) -> np.ndarray:
         magnitude = transform.bft(sound, result_type=1)
         # A new object for each sound, since one keeps the sums of the spectrogram it saw first.
         spectral = audioflux.Spectral(transform.num, transform.get_fre_band_arr())
         spectral.set_time_length(magnitude.shape[-1])
-        return [getattr(spectral, name)(magnitude) for name in SPECTRAL.split()]
+        tracks = [getattr(spectral, name)(magnitude) for name in SPECTRAL.split()]
+        return np.percentile(tracks, [25, 50, 75], axis=-1)
 
     return lambda: [describe(sound) for sound in sounds]
 

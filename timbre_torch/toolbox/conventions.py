@@ -12,6 +12,7 @@ from timbre_torch.core.scales import Array
 from timbre_torch.toolbox import analytic, direct, gammatone_bank
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
+from timbre_torch.toolbox.spectral import FLATNESS_FLOOR
 from timbre_torch.toolbox.temporal import EnvelopeShape
 
 BandPower = Callable[[Tensor, Tensor | None, gammatone_bank.GammatoneBank, FrameGrid], Tensor]
@@ -43,7 +44,7 @@ class Conventions:
     # Descriptors and statistics
     sums_squares: bool = True  # in the energy and roll-off of magnitudes
     eps: float = 0
-    flatness_floor: float = 1e-10
+    flatness_floor: float = FLATNESS_FLOOR
     quartile_margin: float = 0
     iqr_scale: float = 1
 
@@ -73,7 +74,7 @@ CONVENTIONS = {
         erb_rate_axis=False,
         sums_squares=False,
         eps=2**-52,
-        flatness_floor=1e-30,
+        flatness_floor=1e-18,
         quartile_margin=0.5,
         iqr_scale=0.7413,
     ),

@@ -87,7 +87,8 @@ class ERBSpectrogram(ERBBands):
     """Power in auditory bands, by weighting an FFT. All bands have the same response in time.
 
     The window is the reversed envelope of a narrow gammatone, and the weights widen each band to
-    its ERB. A sine at a band's centre reads about its squared amplitude.
+    its ERB. A sine at a band's centre reads about its squared amplitude from 1 kHz up. Lower bands
+    are broader and flatter than their ERB, since the window alone is 50 Hz wide.
 
     Args:
         sample_rate: Of the waveform, in hertz.

@@ -25,6 +25,7 @@ class FramedSignal(FramedLayer):
         before writing to them.
 
     Example:
+        >>> import torch
         >>> FramedSignal(44100)(torch.randn(44100)).shape
         torch.Size([1023, 345])
     """

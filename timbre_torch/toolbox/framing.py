@@ -69,6 +69,8 @@ def energy_scale(window: Tensor, size: int) -> Tensor:
 
 def root(power: Tensor) -> Tensor:
     """The square root, with a gradient of 0 at 0, and quick enough for whole spectrograms."""
+    if not power.requires_grad:
+        return power.sqrt()
     return F.threshold(power.clamp_min(TINY).sqrt(), 2 * math.sqrt(TINY), 0.0)
 
 

@@ -60,7 +60,7 @@ def analytic_power(
         members = np.flatnonzero(groups == group)
         bands = slice(members[0], members[-1] + 1)
         taps = math.ceil(_TIME_CONSTANTS * rate / (_DECAY_PER_ERB * widths[bands][0]))
-        readings = min(hop, math.ceil(_READINGS_PER_ERB * widths[bands][-1] / grid.frame_rate))
+        readings = max(2, math.ceil(_READINGS_PER_ERB * widths[bands][-1] / grid.frame_rate))
         kernels = impulse_responses(bank.centers[bands], bank.widths[bands], taps, rate)
 
         offsets = (2 * torch.arange(readings, device=signal.device) + 1) * hop // (2 * readings)
@@ -72,4 +72,5 @@ def analytic_power(
 
 
 def _energies(frames: Tensor, matrix: Tensor, bands: int) -> Tensor:
-    return matmul(frames.contiguous(), matrix).square().unflatten(-1, (bands, -1)).sum(-1)
+    squares = matmul(frames.contiguous(), matrix).square()
+    return squares.view(*frames.shape[:2], bands, -1).sum(-1)

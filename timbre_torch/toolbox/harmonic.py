@@ -10,7 +10,8 @@ from torch import Tensor
 
 from timbre_torch.core.arithmetic import nonzero
 from timbre_torch.toolbox.decisions import indices
-from timbre_torch.toolbox.spectral import per_frame, shares
+from timbre_torch.toolbox.measures import shares
+from timbre_torch.toolbox.spectral import per_frame
 
 _HIGHEST_RATIO = 1e6
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+import torch
 from torch import Tensor
 
-from timbre_torch.toolbox import harmonic, spectral, waveform
+from timbre_torch.toolbox import harmonic, measures, spectral, waveform
 from timbre_torch.toolbox.conventions import Conventions
 from timbre_torch.toolbox.partials import Partials
 from timbre_torch.toolbox.temporal import EnvelopeShape
@@ -13,6 +14,7 @@ from timbre_torch.toolbox.temporal import EnvelopeShape
 Lazy: TypeAlias = Callable[[], Tensor]
 # Descriptors that are computed together, their names parted by spaces, and how.
 Recipes: TypeAlias = dict[str, Callable[[], Sequence[Tensor]]]
+_MOMENTS = "centroid spread skewness kurtosis slope"
 
 
 def of_envelopes(slow: Callable[[], EnvelopeShape], fast: Callable[[], EnvelopeShape]) -> Recipes:
@@ -39,15 +41,21 @@ def of_signal(frames: Lazy, sample_rate: float) -> Recipes:
 def of_spectrogram(
     values: Lazy, axis: Lazy, square: bool, frames: Tensor | None, settings: Conventions
 ) -> Recipes:
-    def flatness() -> list[Tensor]:
-        lifted = values() + settings.eps if settings.eps else values()
-        return [spectral.flatness(lifted, floor=settings.flatness_floor)]
+    def outline(tile: Tensor, axis: Tensor) -> Tensor:
+        """Five descriptors for one trip of the tile through the cache."""
+        powers = tile.square() if square else tile
+        sums = [measures.decrease(tile), measures.rolloff(powers, axis), powers.sum(-1)]
+        lifted = tile + settings.eps if settings.eps else tile
+        return torch.cat(
+            [torch.stack(sums, -1), measures.peakiness(lifted, settings.flatness_floor)], -1
+        )
 
     return {
-        **_of_any_spectrum(values, axis, square, frames, settings.eps),
-        "energy": lambda: [spectral.energy(values(), square=square)],
-        "flatness": flatness,
-        "crest": lambda: [spectral.crest(values())],
+        _MOMENTS: lambda: spectral.moments(values(), axis()),
+        "decrease rolloff energy flatness crest": lambda: spectral.per_frame(
+            outline, values(), axis()
+        ).unbind(-1),
+        "variation": lambda: [spectral.variation(values(), frames, eps=settings.eps)],
     }
 
 
@@ -59,7 +67,12 @@ def of_partials(partials: Callable[[], Partials], frames: Tensor | None) -> Reci
         return partials().frequencies
 
     return {
-        **_of_any_spectrum(amplitudes, frequencies, square=True, frames=frames, eps=0),
+        _MOMENTS: lambda: spectral.moments(amplitudes(), frequencies()),
+        "decrease rolloff variation": lambda: [
+            spectral.decrease(amplitudes()),
+            spectral.rolloff(amplitudes(), frequencies(), square=True),
+            spectral.variation(amplitudes(), frames),
+        ],
         "energy harmonic_energy noise_energy noisiness": lambda: [
             partials().energy,
             harmonic.harmonic_energy(amplitudes()),
@@ -76,15 +89,4 @@ def of_partials(partials: Callable[[], Partials], frames: Tensor | None) -> Reci
             harmonic.odd_even_ratio(amplitudes()),
         ],
         "pitch_strength": lambda: [partials().pitch_strength],
-    }
-
-
-def _of_any_spectrum(
-    values: Lazy, axis: Lazy, square: bool, frames: Tensor | None, eps: float
-) -> Recipes:
-    return {
-        "centroid spread skewness kurtosis slope": lambda: spectral.moments(values(), axis()),
-        "decrease": lambda: [spectral.decrease(values())],
-        "rolloff": lambda: [spectral.rolloff(values(), axis(), square=square)],
-        "variation": lambda: [spectral.variation(values(), frames, eps=eps)],
     }

@@ -29,6 +29,7 @@ class STFTSpectrogram(FramedLayer):
         Waveform (..., time) to (..., bin, frame).
 
     Example:
+        >>> import torch
         >>> STFTSpectrogram(44100)(torch.randn(44100)).shape
         torch.Size([513, 173])
     """

@@ -16,6 +16,7 @@ from timbre_torch.toolbox.contour import weighted_mean
 from timbre_torch.toolbox.decisions import neighbours, vertex
 
 _MOST_DETUNING, _MOST_STIFFNESS, _GRID = 5.0, 1e-3, 21
+_GOOD_FIT = 1e-3  # the relative error of the partials' frequencies
 _LEAST_GAIN = 1.01  # in energy, for which a string counts as stiff
 # A partial may lie this many hertz, plus this share of its frequency, from its place in the model.
 _LEEWAY, _RELATIVE_LEEWAY, _MOST_LEEWAY = 15.0, 0.01, 120.0
@@ -83,9 +84,11 @@ def refine(
     frequencies: Tensor, energies: Tensor, numbers: Tensor, stiffness: Tensor
 ) -> tuple[Tensor, Tensor]:
     """Pitch and stiffness between the points of the grid, by least squares on the peaks."""
-    weights = energies / nonzero(energies.sum((1, 2), keepdim=True))
     pitches = frequencies / stretched(numbers, stiffness)
     errors = pitches / nonzero(weighted_mean(pitches, energies)) - 1
+    # Frames that fit the model badly, as at an onset, count for less.
+    weights = energies / (1 + weighted_mean(errors.square(), energies) / _GOOD_FIT**2)
+    weights = weights / nonzero(weights.sum((1, 2), keepdim=True))
     leverage = numbers.square() / (2 + 2 * stiffness * numbers.square())
     leverage = leverage - weighted_mean(leverage, energies)
     # The damping leaves the stiffness alone where one partial has all the energy.

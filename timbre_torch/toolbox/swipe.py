@@ -42,7 +42,7 @@ def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
         counts[factor * factor :: factor] = False
 
     def counted(harmonic: Array) -> Array:
-        return 1.0 * (counts[harmonic.astype(int)] & (harmonic <= number[-1] - 0.75))
+        return np.where(counts[harmonic.astype(int)] & (harmonic <= number[-1] - 0.75), 1.0, 0.0)
 
     valleys = (counted(np.floor(number)) + counted(np.floor(number) + 1)) / 2
     lobes = np.where(abs(number - number.round()) < 0.25, counted(number.round()), valleys)
@@ -53,7 +53,7 @@ def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
 
 def cubic_taps(positions: Array) -> tuple[Array, Array]:
     """The four nearest indices (4, position), and their weights in Lagrange's cubic."""
-    taps = np.floor(positions) + np.arange(-1, 3)[:, None]
+    taps = np.floor(positions) + np.arange(-1.0, 3.0)[:, None]
     others = np.array([np.delete(taps, tap, 0) for tap in range(4)])
     return taps, ((positions - others) / (taps[:, None] - others)).prod(1)
 
@@ -87,7 +87,7 @@ class _Resolution(Layer):
             sampled = (nearest.view(-1, *blend.shape) * blend).sum(1).relu()
             loudness = gated_root((sampled / peak(sampled)).square(), 0.5, _FLOOR)
             norms = (matmul(loudness.square(), heard) + _FLOOR).sqrt()
-            return (matmul(loudness, kernels) / norms).unflatten(0, frames.shape[:2])
+            return (matmul(loudness, kernels) / norms).view(*frames.shape[:2], -1)
 
         # Long windows need only overlap by half. The frames between are interpolated.
         step = max(1, size // (2 * hop))
@@ -108,7 +108,8 @@ class SwipePitch(FramedLayer):
     Args:
         sample_rate: Of the waveform, in hertz.
         min_frequency: The lowest pitch to look for.
-        max_frequency: The highest, which is held below a quarter of the sample rate.
+        max_frequency: The highest, which is held below a quarter of the sample rate. Above a sixth
+            of the rate too few harmonics count, and the pitch may be a few percent off.
         hop: The time between frames in seconds, rounded to whole samples.
 
     Shape:

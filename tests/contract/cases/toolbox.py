@@ -22,7 +22,7 @@ def gain_of(feature):
 
 
 def is_smooth(name):
-    return "rolloff" not in name and "zero_crossing_rate" not in name
+    return not name.endswith((".rolloff", ".zero_crossing_rate", ".median", ".iqr"))
 
 
 def least_scale(name, _):
