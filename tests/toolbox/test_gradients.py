@@ -42,8 +42,11 @@ def assert_follows(measure):
     for sign in (1, -1):
         sound = origin.clone().requires_grad_()
         assert measure(sound) == before, "asking for a gradient changed the value"
-        for _ in range(8):
-            (gradient,) = torch.autograd.grad(measure(sound), sound)
+        for step in range(100):
+            value = measure(sound)
+            if step >= 8 and value != before:  # a stepped value may need longer
+                break
+            (gradient,) = torch.autograd.grad(value, sound)
             sound = sound + sign * 0.002 * origin.norm() * gradient / gradient.norm()
         assert sign * (measure(sound) - before) > 0
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import peak
+from timbre_torch.core.arithmetic import TINY, peak
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
@@ -28,7 +28,7 @@ class Partials(NamedTuple):
     frequencies: Tensor
     """(..., partial, frame): in hertz. A partial without a peak has its place in the model."""
     f0: Tensor
-    """(..., frame): in hertz, fitted to the partials. Without any, the pitch searched at."""
+    """(..., frame): in hertz, fitted to the partials. Held where there are none; 0 at first."""
     energy: Tensor
     """(..., frame): of the whole frame. A sine has its squared amplitude."""
     pitch_strength: Tensor
@@ -111,7 +111,9 @@ class HarmonicPartials(FramedLayer):
         places, amplitudes = stiff_string.nearest_peaks(power, expected, guess, spacing)
         fitted, stiffness = stiff_string.refine(places, amplitudes.square(), numbers, stiffness)
         found = amplitudes > 0
-        fitted = torch.where(found.any(-1, keepdim=True), fitted, guess) * valid
+        # Once the sound has begun, its pitch is held through frames without partials.
+        begun = (energy > TINY).cumsum(-1)[..., None] > 0
+        fitted = torch.where(found.any(-1, keepdim=True), fitted, guess) * valid * begun
         places = torch.where(found, places, fitted * stiff_string.stretched(numbers, stiffness))
         outputs = (
             (amplitudes * loudest[..., None]).mT,
