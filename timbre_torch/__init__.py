@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from timbre_torch import toolbox
 from timbre_torch.auditory.envelope import HilbertEnvelope
 from timbre_torch.auditory.erblet import ERBletFilterbank
 from timbre_torch.auditory.inhibition import LateralInhibition
@@ -19,6 +20,13 @@ from timbre_torch.features import TimbreFeatures
 from timbre_torch.mps.bubble import Bubble
 from timbre_torch.mps.filter import ModulationFilter, Resynthesis
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
+from timbre_torch.toolbox.envelope import TemporalEnvelope
+from timbre_torch.toolbox.erb import ERBSpectrogram, GammatoneSpectrogram
+from timbre_torch.toolbox.framed_signal import FramedSignal
+from timbre_torch.toolbox.model import TimbreToolbox
+from timbre_torch.toolbox.partials import HarmonicPartials
+from timbre_torch.toolbox.stft import STFTSpectrogram
+from timbre_torch.toolbox.swipe import SwipePitch
 
 __version__ = VERSION
 __all__ = [
@@ -32,9 +40,13 @@ __all__ = [
     "CQTDeconvolution",
     "CQTSECOutput",
     "Deconvolution",
+    "ERBSpectrogram",
     "ERBletFilterbank",
     "Extraction",
     "Feature",
+    "FramedSignal",
+    "GammatoneSpectrogram",
+    "HarmonicPartials",
     "HilbertEnvelope",
     "LateralInhibition",
     "ModulationFilter",
@@ -43,10 +55,15 @@ __all__ = [
     "Resynthesis",
     "Roughness",
     "RoughnessOutput",
+    "STFTSpectrogram",
+    "SwipePitch",
+    "TemporalEnvelope",
     "TimbreFeatures",
+    "TimbreToolbox",
     "extract",
     "load",
     "studies",
+    "toolbox",
 ]
 
 # These need more than torch and NumPy, and are imported on first use.

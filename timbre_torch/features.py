@@ -15,9 +15,11 @@ from timbre_torch.core.checks import check_choice, check_names, suggest
 from timbre_torch.core.layer import Layer
 from timbre_torch.cqt.coefficients import CQTSEC
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
+from timbre_torch.toolbox.model import TimbreToolbox
 
 SETS: dict[str, type[Analyser]] = {
     "auditory": AuditoryModel,
+    "toolbox": TimbreToolbox,
     "cqt": CQTSEC,
     "mps": ModulationPowerSpectrum,
 }

@@ -13,7 +13,7 @@ from timbre_torch.core.frames import FrameGrid
 # Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
 _SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
 # Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
-_LONGEST_BLOCK = 12
+_LONGEST_BLOCK = 16
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Blocks:
                 options.append(cls(-(-needed // step), size, step, back))
                 if size >= _LONGEST_BLOCK * (back + ahead):
                     break
-        return min(options, key=lambda blocks: blocks.count * blocks.size)
+        return min(
+            options, key=lambda b: b.count * b.size * math.log(b.size * grid.hop.denominator)
+        )
 
     def cut(self, signal: Tensor, hop: Fraction) -> Tensor:
         """(..., time) to (..., block, sample)."""

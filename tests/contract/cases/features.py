@@ -1,13 +1,14 @@
 import timbre_torch as tt
 from tests.contract.case import Case
+from tests.contract.cases.toolbox import as_table
 
 CASES = [
     Case(
         "TimbreFeatures",
         tt.TimbreFeatures,
-        gain={"output": 0},
         bad_options={"sets": ["visual"], "features": ["x*"], "options": {"visual": {}}},
-        framed=(),
-        is_table=True,
+        # The sets' sizes add up. Each has a case of its own, with the usual limit.
+        fft_sizes=2 * Case.fft_sizes,
+        **as_table(tt.TimbreFeatures(16000).descriptions),
     ),
 ]
