@@ -51,6 +51,10 @@ def test_a_tremolo(rate, depth):
     assert measure(sound, "envelope.modulation_amplitude") == pytest.approx(0.4 * depth, rel=0.1)
 
 
+def test_a_fade_is_no_tremolo():
+    assert measure(tone(440, 1, RATE, ramp=0.05), "envelope.modulation_amplitude") < 0.01
+
+
 @pytest.mark.parametrize("decay", [1, 4, 20])
 def test_an_exponential(decay):
     sound = tone(440, 1.5, RATE) * torch.exp(-decay * times(1.5, RATE))

@@ -106,9 +106,10 @@ def time_above(curve: Tensor, level: float) -> Tensor:
     return above.sum(-1, keepdim=True)
 
 
-def hamming_between(curve: Tensor, start: Tensor, end: Tensor) -> Tensor:
+def window_between(curve: Tensor, start: Tensor, end: Tensor, mean: float = 0.5) -> Tensor:
+    """A Hann window, or with a mean of 0.54 a Hamming window."""
     phase = 2 * math.pi * (indices(curve) - start) / (end - start).clamp_min(1)
-    return between(curve, start, end) * (0.54 - 0.46 * phase.cos())
+    return between(curve, start, end) * (mean - (1 - mean) * phase.cos())
 
 
 def sine_amplitudes(signal: Tensor, window: Tensor, frequencies: Tensor) -> Tensor:

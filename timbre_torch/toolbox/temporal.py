@@ -14,10 +14,11 @@ from timbre_torch.core.arithmetic import peak
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.toolbox import contour
-from timbre_torch.toolbox.decisions import between, last_above, neighbours, vertex
+from timbre_torch.toolbox.decisions import between, last_above, vertex
 
 _END_LEVEL = 0.1
 _MODULATION_STEP = 0.02  # hertz
+_STENCIL = 10  # the most steps between the three points of a parabola
 _LEAST_MODULATION = 1e-4  # of the peak; less may be rounding noise
 
 
@@ -46,22 +47,29 @@ class EnvelopeShape:
         """The highest peak in the spectrum of what the exponential model leaves."""
         # From the maximum, a steady tremolo might be measured on its last cycle alone.
         start, end = self.rise.end, self.end - 1
-        _, model = contour.fit_exponential(self.curve, between(self.curve, start, end))
-        window = contour.hamming_between(self.curve, start, end)
+        window = contour.window_between(self.curve, start, end)
+        # Under the window, the final fade hardly tilts the model, which would read as a tremolo.
+        _, model = contour.fit_exponential(self.curve, window)
         # A fit to the logarithm runs below a deep tremolo, and that offset would leak past 1 Hz.
         residual = self.curve - model
         residual = residual - contour.weighted_mean(residual, window)
 
         low, high = contour.SLOWEST_MODULATION, contour.FASTEST_MODULATION
-        steps = torch.arange(-2, round((high - low) / _MODULATION_STEP) + 3, device=end.device)
-        grid = low + _MODULATION_STEP * steps.to(end.dtype)
+        count = round((high - low) / _MODULATION_STEP) + 1
+        steps = torch.arange(-_STENCIL, count + _STENCIL, dtype=end.dtype, device=end.device)
+        grid = low + _MODULATION_STEP * steps
         spectrum = contour.sine_amplitudes(residual, window, grid[None] / self.frame_rate)
-        inner = spectrum[:, 1:-1]
-        peaks = inner * ((inner > spectrum[:, :-2]) & (inner >= spectrum[:, 2:]))
-        highest, index = peaks.max(-1, keepdim=True)
-        offset, amplitude = vertex(*neighbours(spectrum, index + 1))
-        found = (highest > _LEAST_MODULATION) & (end - start >= self.frame_rate / high)
-        return found * (grid[index + 1] + _MODULATION_STEP * offset), found * amplitude * self.peak
+        before, inner, after = (spectrum.narrow(1, _STENCIL + step, count) for step in (-1, 0, 1))
+        highest, index = (inner * ((inner > before) & (inner >= after))).max(-1, keepdim=True)
+        index = index + _STENCIL
+
+        # A short sound's peak is wide, and so flat between adjacent points that rounding shows.
+        seconds = (end - start).clamp_min(1) / self.frame_rate
+        stride = (_STENCIL / seconds).clamp(1, _STENCIL).long()
+        offset, amplitude = vertex(*(spectrum.gather(1, index + n * stride) for n in (-1, 0, 1)))
+        frequency = grid[index] + _MODULATION_STEP * stride * offset
+        found = (highest > _LEAST_MODULATION) & (seconds >= 1 / high)
+        return found * frequency, found * amplitude * self.peak
 
     def attack(self) -> Tensor:
         return (self.rise.end - self.rise.start) / self.frame_rate

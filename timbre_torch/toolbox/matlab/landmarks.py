@@ -73,7 +73,7 @@ class MatlabEnvelopeShape(EnvelopeShape):
         most = contour.FASTEST_MODULATION * max(power_of_two(self.curve.shape[-1]) / rate, 1)
         grid = torch.arange(int(most) + 1, dtype=size.dtype, device=size.device) * rate / size
         kept = (grid > contour.SLOWEST_MODULATION) & (grid < contour.FASTEST_MODULATION)
-        window = contour.hamming_between(self.curve, start, end)
+        window = contour.window_between(self.curve, start, end, mean=0.54)
         spectrum = contour.sine_amplitudes(self.curve - model, window, grid / rate)
 
         heights = spectrum.detach() * kept
