@@ -24,9 +24,9 @@ from timbre_torch.toolbox.envelope import TemporalEnvelope
 from timbre_torch.toolbox.erb import ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.framed_signal import FramedSignal
 from timbre_torch.toolbox.model import TimbreToolbox
-from timbre_torch.toolbox.partials import HarmonicPartials
+from timbre_torch.toolbox.partials import HarmonicPartials, Partials
 from timbre_torch.toolbox.stft import STFTSpectrogram
-from timbre_torch.toolbox.swipe import SwipePitch
+from timbre_torch.toolbox.swipe import Pitch, SwipePitch
 
 __version__ = VERSION
 __all__ = [
@@ -52,6 +52,8 @@ __all__ = [
     "ModulationFilter",
     "ModulationFilterbank",
     "ModulationPowerSpectrum",
+    "Partials",
+    "Pitch",
     "Resynthesis",
     "Roughness",
     "RoughnessOutput",

@@ -1,7 +1,6 @@
 """What every analyser offers: a fixed-size summary whose entries have names and units."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import torch
@@ -39,6 +38,16 @@ def once(compute: Callable[[], Value]) -> Callable[[], Value]:
     return cached
 
 
+def collect(groups: Sequence[FeatureGroup], wanted: Sequence[str]) -> Tensor:
+    """The wanted features (item, feature), computing only the groups that hold one."""
+    columns: dict[str, Tensor] = {}
+    for features, compute in groups:
+        names = [feature.name for feature in features]
+        if not set(wanted).isdisjoint(names):
+            columns.update(zip(names, compute().unbind(-1), strict=True))
+    return torch.stack([columns[name] for name in wanted], dim=-1)
+
+
 class Analyser(Layer):
     """A layer that takes a waveform and can sum it up in a vector."""
 
@@ -55,25 +64,20 @@ class Analyser(Layer):
 
         With `names`, only those features are returned, and what they do not need is not computed.
         """
-        wanted = self.summary_names if names is None else self._check_names(names)
-        batch = as_batch(waveform, lengths)
-        return batch.unflatten(
-            map_groups(partial(self._summarise, wanted), batch.data, batch.lengths)
-        )
+        wanted, batch = self._check_names(names), as_batch(waveform, lengths)
 
-    def _summarise(self, wanted: Sequence[str], waveform: Tensor, lengths: Tensor | None) -> Tensor:
-        columns: dict[str, Tensor] = {}
-        for features, compute in self._feature_groups(waveform, lengths):
-            group_names = [feature.name for feature in features]
-            if not set(wanted).isdisjoint(group_names):
-                columns.update(zip(group_names, compute().unbind(-1), strict=True))
-        return torch.stack([columns[name] for name in wanted], dim=-1)
+        def summarise(waveform: Tensor, lengths: Tensor | None) -> Tensor:
+            return collect(self._feature_groups(waveform, lengths), wanted)
+
+        return batch.unflatten(map_groups(summarise, batch.data, batch.lengths))
 
     def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
         """The recipes for all of `summary_features`, for a checked batch (item, time)."""
         raise NotImplementedError
 
-    def _check_names(self, names: Sequence[str]) -> Sequence[str]:
+    def _check_names(self, names: Sequence[str] | None) -> Sequence[str]:
+        if names is None:
+            return self.summary_names
         names, known = check_names("names", names), self.summary_names
         for name in names:
             if name not in known:

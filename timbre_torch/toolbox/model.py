@@ -6,7 +6,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from timbre_torch.core.analyser import Analyser, FeatureGroup, once
+from timbre_torch.core.analyser import Analyser, FeatureGroup, collect, once
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range, suggest
 from timbre_torch.core.layer import FramedLayer
@@ -115,8 +115,11 @@ class TimbreToolbox(Analyser):
         """
         if f0 is None:
             return super().summary(waveform, lengths, names=names)
-        track = self.harmonic._known_track(f0, as_batch(waveform, lengths))
-        return _WithPitch(self, track).summary(waveform, lengths, names=names)
+        wanted, batch = self._check_names(names), as_batch(waveform, lengths)
+        track = self.harmonic._known_track(f0, batch)
+        return batch.unflatten(
+            collect(self._feature_groups(batch.data, batch.lengths, track), wanted)
+        )
 
     def stage_of(self, name: str) -> FramedLayer:
         """The stage on whose frames a time-varying descriptor lies.
@@ -203,16 +206,3 @@ class TimbreToolbox(Analyser):
             for names, compute in self._recipes(waveform, lengths, f0)
             if names != [_STRENGTH]
         ]
-
-
-class _WithPitch(Analyser):
-    """A toolbox and the known pitch of one batch."""
-
-    summary_features = catalogue.FEATURES
-
-    def __init__(self, toolbox: TimbreToolbox, track: Tensor) -> None:
-        super().__init__()
-        self.toolbox, self.track = toolbox, track
-
-    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
-        return self.toolbox._feature_groups(waveform, lengths, self.track)
