@@ -46,13 +46,15 @@ class IntensityMeasurer(Measurer):
         top = edge_taper(_POINTS * grid.frame_rate / 2 - frequencies)
         self.gains = (weight(frequencies) * (all_bands * top)).to(like.dtype.to_complex())
 
+    def fade(self, envelopes: Tensor, lengths: Tensor) -> Tensor:
+        """Where the envelopes are cut off they have a step, which `weight` would blow up."""
+        samples = torch.arange(envelopes.shape[-1], dtype=envelopes.dtype, device=envelopes.device)
+        return ramps(samples, lengths[:, None, None], self._fade_samples)
+
     def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
         # Each channel has its own unit, since intensities span too much for float32.
         top = tile.squares.amax(-1, keepdim=True) + LEVEL_FLOOR
-        # Where the envelopes are cut off they have a step, which `weight` would blow up.
-        samples = torch.arange(tile.squares.shape[-1], dtype=top.dtype, device=top.device)
-        fade = ramps(samples, tile.lengths[..., None], self._fade_samples)
-        spectra, unit = self._plan.spectra((tile.squares * fade / top).square()), top.square()
+        spectra, unit = self._plan.spectra((tile.squares * tile.fade / top).square()), top.square()
         mean = self._plan.analytic(spectra).real.squeeze(-2) * tile.valid_frames
         fluctuation = self._plan.waveform(spectra * tile.gains, _POINTS) * tile.valid_points
         shortfall = _POINTS * mean.shape[-1] - fluctuation.shape[-1]

@@ -43,7 +43,7 @@ class Tile(NamedTuple):
     """Of the envelopes."""
     slow: Tensor
     gains: Tensor
-    lengths: Tensor
+    fade: Tensor
     valid_frames: Tensor
     valid_points: Tensor
 
@@ -61,6 +61,10 @@ class Measurer:
         self._slow = FilterPlan(bank, grid, like, slice(2))
         self.gains = like.new_ones(1, 1)  # a rule may give each channel a row
 
+    def fade(self, envelopes: Tensor, lengths: Tensor) -> Tensor:
+        """A gain over time that all of an item's tiles share."""
+        return envelopes.new_ones(())
+
     def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
         """The level, the squared amplitude and the waveform of the fluctuation."""
         raise NotImplementedError
@@ -75,7 +79,10 @@ class Measurer:
             for grid in self._grids
         )
         neighbours = NeighbourCorrelation(valid_points, self._neighbour_step)
-        measure = partial(self._measure, neighbours, lengths[:, None], valid_frames, valid_points)
+        fade = self.fade(envelopes, lengths)
+        measure = partial(
+            self._measure, neighbours, lengths[:, None], fade, valid_frames, valid_points
+        )
         alone = map_channels(measure, envelopes, loudest, self.gains[None, :, None])
         return Measurement._make([*alone, neighbours.both(), valid_frames])
 
@@ -83,6 +90,7 @@ class Measurer:
         self,
         neighbours: NeighbourCorrelation,
         lengths: Tensor,
+        fade: Tensor,
         valid_frames: Tensor,
         valid_points: Tensor,
         envelopes: Tensor,
@@ -93,7 +101,7 @@ class Measurer:
         squares, spectra = envelopes.square(), self._slow.spectra(envelopes)
         low_pass, flutter = self._slow.analytic(spectra).unbind(-2)
         slow = low_pass.real * valid_frames
-        tile = Tile(squares, spectra, slow, gains, lengths, valid_frames, valid_points)
+        tile = Tile(squares, spectra, slow, gains, fade, valid_frames, valid_points)
         level, squared_amplitude, fluctuation = self.fluctuate(tile)
         neighbours.add(fluctuation)
         flutter_power = (squared_modulus(flutter) * valid_frames).sum(-1) / valid_frames.sum(-1) / 2
