@@ -27,6 +27,11 @@ from timbre_torch.toolbox.model import TimbreToolbox
 from timbre_torch.toolbox.partials import HarmonicPartials, Partials
 from timbre_torch.toolbox.stft import STFTSpectrogram
 from timbre_torch.toolbox.swipe import Pitch, SwipePitch
+from timbre_torch.tract.average import TractAverage, Tracts
+from timbre_torch.tract.center_surround import CenterSurround, Ratios
+from timbre_torch.tract.distances import CorrelationDistances
+from timbre_torch.tract.filterbank import GammachirpFilterbank
+from timbre_torch.tract.model import TractFeatures, TractOutput
 
 __version__ = VERSION
 __all__ = [
@@ -39,12 +44,15 @@ __all__ = [
     "Bubble",
     "CQTDeconvolution",
     "CQTSECOutput",
+    "CenterSurround",
+    "CorrelationDistances",
     "Deconvolution",
     "ERBSpectrogram",
     "ERBletFilterbank",
     "Extraction",
     "Feature",
     "FramedSignal",
+    "GammachirpFilterbank",
     "GammatoneSpectrogram",
     "HarmonicPartials",
     "HilbertEnvelope",
@@ -54,6 +62,7 @@ __all__ = [
     "ModulationPowerSpectrum",
     "Partials",
     "Pitch",
+    "Ratios",
     "Resynthesis",
     "Roughness",
     "RoughnessOutput",
@@ -62,6 +71,10 @@ __all__ = [
     "TemporalEnvelope",
     "TimbreFeatures",
     "TimbreToolbox",
+    "TractAverage",
+    "TractFeatures",
+    "TractOutput",
+    "Tracts",
     "extract",
     "load",
     "studies",

@@ -16,11 +16,13 @@ from timbre_torch.core.layer import Layer
 from timbre_torch.cqt.coefficients import CQTSEC
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
 from timbre_torch.toolbox.model import TimbreToolbox
+from timbre_torch.tract.model import TractFeatures
 
 SETS: dict[str, type[Analyser]] = {
     "auditory": AuditoryModel,
     "toolbox": TimbreToolbox,
     "cqt": CQTSEC,
+    "tract": TractFeatures,
     "mps": ModulationPowerSpectrum,
 }
 

@@ -41,6 +41,8 @@ class Case:
     """Leaves out the values whose gradient is a stand-in's, which the model's own tests check."""
     least_scale: Callable = lambda name, expected: None
     """For an output that is a small difference of larger numbers, the scale to judge it on."""
+    levels: tuple[str, ...] = ()
+    """The outputs in dB, which gain shifts and which rest on a floor instead of at zero."""
     fft_sizes: int = 26
     """Three sizes an octave over four octaves, for each of two banks."""
 

@@ -62,6 +62,8 @@ def test_the_end_does_not_wrap_round_to_the_start(case):
         outputs = case.run(layer, signal)
         for name in case.framed:
             start = outputs[name][..., : case.frames(layer, rate // 10, name)]
+            if name in case.levels:
+                start = start - start[..., :1]
             assert start.abs().max() <= 1e-4 * outputs[name].abs().max(), name
     if not case.framed:
         longer = torch.nn.functional.pad(signal, (0, rate))

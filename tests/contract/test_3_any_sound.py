@@ -1,3 +1,5 @@
+import math
+
 import pytest
 import torch
 
@@ -63,5 +65,10 @@ def test_gain_acts_as_documented(case, gain):
     layer = case.build()
     signal = case.feed(torch.cat([note(0.3, case.rate), torch.zeros(case.rate // 2)]))
     scaled = case.run(layer, gain * signal)
-    undone = {name: output / gain ** case.gain[name] for name, output in scaled.items()}
+    undone = {
+        name: output - 20 * math.log10(gain) * case.gain[name]
+        if name in case.levels
+        else output / gain ** case.gain[name]
+        for name, output in scaled.items()
+    }
     case.assert_same(undone, case.run(layer, signal), 1e-4)

@@ -6,12 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import squared_modulus
-from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.bank import CochlearBank
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.filtering import EDGE_REACH, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import Array, Values, erb_to_hz, erb_width, hz_to_erb
 
@@ -50,11 +48,12 @@ def erblet_centers(filters_per_erb: float, low: float, high: float) -> Array:
     return np.minimum(erb_to_hz(np.arange(first, last + 1, dtype=np.float64) * step), high)
 
 
-class ERBletFilterbank(FramedLayer):
+class ERBletFilterbank(CochlearBank):
     """Gaussian filters, evenly spaced on the ERB scale (section II-A).
 
     The output is analytic: its real part is the filtered signal and its modulus the envelope.
     The filters have zero phase and peak gain 1, and taper to zero at 0 Hz and at Nyquist.
+    Each of the `bandwidths` is the area under a filter's gain.
 
     Args:
         sample_rate: Of the waveform, in hertz.
@@ -104,27 +103,6 @@ class ERBletFilterbank(FramedLayer):
             self._supports = erblet_supports(lowest, highest, 2 * widths, self.sample_rate)
         else:
             self._supports = erblet_supports(centers, centers, widths, self.sample_rate)
-
-    @property
-    def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (channel,)."""
-        return self.centers.forward()
-
-    @property
-    def bandwidths(self) -> Tensor:
-        """The present widths in hertz, (channel,): the area under each filter's gain."""
-        return self.widths.forward()
-
-    def frequency_response(self, frequencies: Tensor) -> Tensor:
-        """The gains (channel, frequency) at frequencies in hertz."""
-        batch = as_batch(frequencies, None, axes=("frequency",))
-        return self._filters(batch.data).response(batch.data.flatten(), slice(None))
-
-    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
-        """With `power`, return the squared modulus, and never store the complex signal."""
-        batch = as_batch(waveform, lengths)
-        plan = FilterPlan(self._filters(batch.data), self.grid, batch.data)
-        return batch.unflatten(plan(batch.data, batch.lengths, squared_modulus if power else None))
 
     def _initial_gains(self) -> Array:
         """The untrained gains (channel, frequency), finely enough sampled for inner products."""

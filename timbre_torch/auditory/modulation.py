@@ -6,11 +6,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
+from timbre_torch.core.bank import ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import erb_to_hz, hz_to_erb
 
@@ -18,7 +18,7 @@ BANDS = 15
 FRAME_RATE = 441.0
 
 
-class ModulationFilterbank(FramedLayer):
+class ModulationFilterbank(ResponseBank):
     """Fifteen ERBlets, one an ERB from 0 to 808 Hz, that split an envelope (section II-C2).
 
     Band 0 is a low-pass filter at 10 Hz and its output is real. The others give analytic signals:
@@ -67,16 +67,6 @@ class ModulationFilterbank(FramedLayer):
     def center_frequencies(self) -> Tensor:
         """The present centres in hertz, (band,)."""
         return F.pad(self.centers(), (1, 0))
-
-    @property
-    def bandwidths(self) -> Tensor:
-        """The present widths in hertz, (band,)."""
-        return self.widths.forward()
-
-    def frequency_response(self, frequencies: Tensor) -> Tensor:
-        """The gains (band, frequency) at modulation frequencies in hertz."""
-        batch = as_batch(frequencies, None, axes=("frequency",))
-        return self._filters(batch.data).response(batch.data.flatten(), slice(None))
 
     def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(envelopes, lengths)

@@ -32,9 +32,7 @@ class Blocks:
     @classmethod
     def covering(cls, length: int, grid: FrameGrid, reach: tuple[float, float]) -> Self:
         """The cheapest blocks for filters that reach so many seconds back and ahead."""
-        period = grid.hop.numerator
-        back, ahead = (math.ceil(seconds * grid.sample_rate / period) for seconds in reach)
-        needed = -(-length // period)
+        needed, back, ahead = _in_periods(length, grid, reach)
         options = []
         for size in _SIZES:
             step = size - back - ahead
@@ -50,6 +48,17 @@ class Blocks:
             options, key=lambda b: b.count * b.size * math.log(b.size * grid.hop.denominator)
         )
 
+    @classmethod
+    def lasting(
+        cls, seconds: float, length: int, grid: FrameGrid, reach: tuple[float, float]
+    ) -> Self:
+        """Blocks of at least so many seconds, whose size and places do not depend on `length`."""
+        needed, back, ahead = _in_periods(length, grid, reach)
+        least = max(seconds * grid.sample_rate / grid.hop.numerator, 2 * (back + ahead))
+        size = next(size for size in _SIZES if size >= least)
+        step = size - back - ahead
+        return cls(-(-needed // step), size, step, back)
+
     def cut(self, signal: Tensor, hop: Fraction) -> Tensor:
         """(..., time) to (..., block, sample)."""
         size, step, lead = (span * hop.numerator for span in (self.size, self.step, self.lead))
@@ -62,3 +71,9 @@ class Blocks:
         period = blocks.shape[-1] // self.size
         kept = blocks.narrow(-1, self.lead * period, self.step * period)
         return kept.flatten(-2)[..., :length]
+
+
+def _in_periods(length: int, grid: FrameGrid, reach: tuple[float, float]) -> tuple[int, int, int]:
+    period = grid.hop.numerator
+    back, ahead = (math.ceil(seconds * grid.sample_rate / period) for seconds in reach)
+    return -(-length // period), back, ahead

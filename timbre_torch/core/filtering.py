@@ -16,6 +16,7 @@ from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.blocks import Blocks
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.tiles import map_items, stitch, tile_size
@@ -49,6 +50,12 @@ class Filters(NamedTuple):
     two_sided: bool = False
     """Apply the gains from -Nyquist to Nyquist as they are, which convolves with a complex
     impulse response. Otherwise they apply to the analytic signal."""
+    sampled: bool = False
+    """Let two-sided gains go on past Nyquist, where the spectrum repeats. That convolves with
+    samples of the continuous impulse response, so a causal filter stays causal."""
+    block: float | None = None
+    """Filter every input in blocks of so many seconds. That bounds the tables of a broad bank, and
+    padding then leaves even the rounding errors as they are, which a logarithm would show."""
 
 
 class _Run(NamedTuple):
@@ -62,40 +69,50 @@ class FilterPlan:
     """A bank made ready for real signals with the length, precision and device of `like`.
 
     A plan lives for one call of a layer, so it never holds stale filters. `select` keeps a part
-    of the bank. Plans for parts of one bank can share their `spectra`.
+    of the bank. Plans for parts of one bank can share their `spectra`. A layer whose filters
+    cannot change may keep the tables in a `cache`.
     """
 
     def __init__(
-        self, filters: Filters, grid: FrameGrid, like: Tensor, select: slice = slice(None)
+        self,
+        filters: Filters,
+        grid: FrameGrid,
+        like: Tensor,
+        select: slice = slice(None),
+        cache: TableCache | None = None,
     ) -> None:
         self._grid, self._length = grid, like.shape[-1]
-        self._blocks = Blocks.covering(self._length, grid, filters.reach)
+        if filters.block is None:
+            self._blocks = Blocks.covering(self._length, grid, filters.reach)
+        else:
+            self._blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
         self._samples = self._blocks.size * grid.hop.numerator
         self._frames = self._blocks.size * grid.hop.denominator
 
-        folds = [_folds(support, grid, filters.two_sided) for support in filters.supports]
+        folds = [_folds(support, grid, filters) for support in filters.supports]
+        self._sampled = filters.sampled
         self._negatives = -min(0, *(f.start for f in folds)) * self._frames
         top = max(1, *(f.stop for f in folds)) * self._frames
         bins = torch.arange(-self._negatives, top, device=like.device)
         self.frequencies = bins.to(like.dtype) * (grid.sample_rate / self._samples)
-        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-        unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
-        scale = (2 - unpaired.to(like.dtype)) / self._samples
 
         # The one-sided banks have too few filters in a run to repay the matrix product's copies.
         rows = like.shape[:-1].numel() * self._blocks.count
-        self._may_use_matrix = filters.two_sided and rows >= _MANY_BLOCKS
-        self._tables = []
-        for run in self._runs(folds, range(len(folds))[select], like.device):
-            start = self._negatives + run.folds.start * self._frames
-            band = slice(start, start + len(run.folds) * self._frames)
-            members = slice(run.filters.start, run.filters.stop)
-            gains = filters.response(self.frequencies[band], members) * scale[band]
-            table = gains.to(like.dtype.to_complex()).unflatten(-1, (-1, self._frames))
-            if self._is_matrix(table):
-                table = table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
-            self._tables.append((band, table))
-        self._filters = sum(len(table) for _, table in self._tables)
+        self._may_use_matrix = filters.two_sided and (
+            rows >= _MANY_BLOCKS or filters.block is not None
+        )
+        runs = tuple(self._runs(folds, range(len(folds))[select], like.device))
+
+        def build() -> list[Tensor]:
+            # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
+            unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
+            scale = (2 - unpaired.to(like.dtype)) / self._samples
+            return [self._table(filters, run, scale) for run in runs]
+
+        key = self._blocks.size, self._may_use_matrix, runs
+        tables = build() if cache is None else cache.get(key, like, build)
+        self._tables = list(zip(map(self._band, runs), tables, strict=True))
+        self._filters = sum(map(len, tables))
 
     def __call__(
         self, signal: Tensor, lengths: Tensor | None, then: Pointwise | None = None
@@ -119,6 +136,8 @@ class FilterPlan:
     def spectra(self, signal: Tensor) -> Tensor:
         """(..., time) to (..., block, bin), at `frequencies`."""
         spectra = torch.fft.rfft(self._blocks.cut(signal, self._grid.hop))
+        if self._sampled:
+            return _repeat(spectra, self._samples, -self._negatives, len(self.frequencies))
         positive = F.pad(spectra, (0, len(self.frequencies) - self._negatives - spectra.shape[-1]))
         if not self._negatives:
             return positive
@@ -140,6 +159,19 @@ class FilterPlan:
         positive = spectra[..., self._negatives :] if self._negatives else spectra
         blocks = torch.fft.irfft(positive * (1 / self._samples), size, norm="forward")
         return self._blocks.join(blocks, grid.count(self._length))
+
+    def _band(self, run: _Run) -> slice:
+        start = self._negatives + run.folds.start * self._frames
+        return slice(start, start + len(run.folds) * self._frames)
+
+    def _table(self, filters: Filters, run: _Run, scale: Tensor) -> Tensor:
+        """(filter, fold, bin), laid out in memory as `_fold` reads it."""
+        band, members = self._band(run), slice(run.filters.start, run.filters.stop)
+        gains = filters.response(self.frequencies[band], members) * scale[band]
+        table = gains.to(scale.dtype.to_complex()).unflatten(-1, (-1, self._frames))
+        if self._is_matrix(table):
+            return table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
+        return table
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
         for band, table in self._tables:
@@ -181,10 +213,17 @@ class FilterPlan:
                 yield _Run(run.filters[start : start + size], run.folds)
 
 
-def _folds(support: tuple[float, float], grid: FrameGrid, two_sided: bool) -> range:
-    nyquist = grid.sample_rate / 2
-    low, high = max(support[0], -nyquist if two_sided else 0), min(support[1], nyquist)
+def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> range:
+    top = math.inf if filters.sampled else grid.sample_rate / 2
+    low, high = max(support[0], -top if filters.two_sided else 0), min(support[1], top)
     return range(math.floor(low / grid.frame_rate), math.floor(high / grid.frame_rate) + 1)
+
+
+def _repeat(half: Tensor, period: int, first: int, count: int) -> Tensor:
+    """`count` bins from `first` on of a real signal's endless spectrum, given its `rfft`."""
+    whole = torch.cat([half, half[..., 1 : (period + 1) // 2].flip(-1).conj()], dim=-1)
+    starts = range(-(first % period), count, period)
+    return torch.cat([whole[..., max(-start, 0) : count - start] for start in starts], dim=-1)
 
 
 def _union(first: range, second: range) -> range:

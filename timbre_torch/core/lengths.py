@@ -39,3 +39,12 @@ def time_mean(signal: Tensor, lengths: Tensor | None) -> Tensor:
     """The mean over each item's own duration, of a signal whose padding is zero."""
     total = signal.sum(-1)
     return total / per_item(lengths_of(signal, lengths), total)
+
+
+def hold_last(signal: Tensor, lengths: Tensor | None) -> Tensor:
+    """Repeat each item's last value past its end."""
+    if lengths is None:
+        return signal
+    ends = per_item(lengths, signal)
+    last = signal.gather(-1, (ends - 1).expand(*signal.shape[:-1], 1))
+    return torch.where(torch.arange(signal.shape[-1], device=signal.device) < ends, signal, last)

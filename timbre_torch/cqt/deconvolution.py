@@ -5,13 +5,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, safe_sqrt, squared_modulus
+from timbre_torch.core.arithmetic import nonzero, safe_sqrt, smooth_step, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.tiles import map_tiles
-from timbre_torch.cqt.fade import smooth_step
 
 FLOOR_DB = -100.0
 # Below this share of its frame's sum, a bin of the transform counts as cancelled.

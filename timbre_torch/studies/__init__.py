@@ -2,6 +2,7 @@
 
 from timbre_torch.mps.bubble import bubble_grid
 from timbre_torch.studies.bubbles import BubblesAnalysis, analyse_bubbles
+from timbre_torch.studies.prevalence import Prevalence, TractPrevalence, tract_prevalence
 from timbre_torch.studies.stimuli import (
     am_noise,
     am_tone,
@@ -13,6 +14,8 @@ from timbre_torch.studies.stimuli import (
 
 __all__ = [
     "BubblesAnalysis",
+    "Prevalence",
+    "TractPrevalence",
     "am_noise",
     "am_tone",
     "analyse_bubbles",
@@ -21,4 +24,5 @@ __all__ = [
     "fm_tone",
     "pseudo_am_tone",
     "sawtooth_am_tone",
+    "tract_prevalence",
 ]

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul, peak, safe_power
+from timbre_torch.core.bank import Bands
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import erb_to_hz, erb_width, hz_to_erb
 from timbre_torch.core.tiles import map_tiles
@@ -25,8 +25,11 @@ _LEAST_DECAY = erb_width(0.0) / _ERB_PER_DECAY
 _WINDOW, _AHEAD, _WINDOW_DECAY = 2048 / 44100, 484 / 44100, _LEAST_DECAY / 0.495
 
 
-class ERBBands(FramedLayer):
-    """What the two share: bands half an ERB apart, and the compression of their powers."""
+class ERBBands(Bands):
+    """What the two share: bands half an ERB apart, and the compression of their powers.
+
+    The `bandwidths` are equivalent rectangular ones.
+    """
 
     _ahead: float
     """The seconds that a frame reaches past its time."""
@@ -57,16 +60,6 @@ class ERBBands(FramedLayer):
         self.exponent = Quantity(exponent, 0.1, 1.5, trainable=trainable)
         ear = settings.ear_response
         self.ear = framing.constant(ear(sample_rate)) if ear else None
-
-    @property
-    def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (band,)."""
-        return self.centers.forward()
-
-    @property
-    def bandwidths(self) -> Tensor:
-        """The present equivalent rectangular bandwidths in hertz, (band,)."""
-        return self.widths.forward()
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)

@@ -1,0 +1,109 @@
+"""Oriented centre-surround ratios (section 2.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.layer import Layer
+from timbre_torch.core.lengths import hold_last, zero_padding
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.tiles import map_items
+from timbre_torch.tract import neighbourhoods
+from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays, bounded
+
+_LOWEST_LEVEL = -1000.0
+
+
+class Ratios(NamedTuple):
+    """How many dB each cell stands above its surround, (..., channel, frame)."""
+
+    time: Tensor
+    """Against the cells before and after it. A pulse is a ridge."""
+    frequency: Tensor
+    """Against the cells below and above it. A tone is a ridge."""
+
+
+class CenterSurround(Layer):
+    """Each level less the mean of the two levels one correlation distance away (Eq. 8).
+
+    Levels between cells are interpolated. Beyond the edges of the map, the edge's levels hold.
+
+    Args:
+        distances: Of the front end that makes the cochleagram.
+        trainable: Learn the distances, within a factor of two.
+
+    Shape:
+        A cochleagram in dB (..., channel, frame) to `Ratios`. Lengths are in frames.
+
+    Example:
+        >>> distances = CorrelationDistances(*torch.ones(3, 1))
+        >>> CenterSurround(distances)(torch.tensor([[0.0, 0.0, 10.0, 0.0, 0.0]])).time
+        tensor([[ 0., -5., 10., -5.,  0.]])
+    """
+
+    def __init__(self, distances: CorrelationDistances, *, trainable: bool = False) -> None:
+        super().__init__()
+        initial = np.stack(as_arrays(distances))
+        self.distances = Quantity.around(initial, GROWTH, trainable=trainable)
+
+    def forward(
+        self,
+        cochleagram: Tensor,
+        lengths: Lengths = None,
+        *,
+        distances: CorrelationDistances | None = None,
+    ) -> Ratios:
+        """`distances` replace the layer's own, within a factor of two, as a front end trains."""
+        batch = as_batch(cochleagram, lengths, axes=("channel", "frame"))
+        initial = self.distances.initial.to(batch.data.dtype)
+        neighbourhoods.check_channels(batch.data, initial.shape[1])
+        time, down, up = (
+            self.distances(batch.data) if distances is None else bounded(distances, initial)
+        )
+        most = self._reach(distances is not None or self.distances.change is not None)
+        over_time = neighbourhoods.over_time(_in_time(time, most))
+        across = _in_frequency(down, up)
+
+        def ratios(levels: Tensor) -> Ratios:
+            # The logarithm of digital silence would otherwise spread NaN.
+            levels = levels.clamp_min(_LOWEST_LEVEL)
+            # From the first frame's level, so that a steady channel gives exactly zero.
+            change = levels - levels[..., :1]
+            after = change[..., -1:].expand(-1, -1, most)
+            held = torch.cat([torch.zeros_like(after), change, after], dim=-1)
+            return Ratios(over_time(held), matmul(across, levels))
+
+        both = map_items(ratios, hold_last(batch.data, batch.lengths))
+        return Ratios(*(batch.unflatten(zero_padding(one, batch.lengths)) for one in both))
+
+    def _reach(self, may_grow: bool) -> int:
+        """The most frames that lie between a cell and its surround."""
+        return int(self.distances.initial_value[0].max() * (GROWTH if may_grow else 1)) + 1
+
+
+def _in_time(distance: Tensor, most: int) -> Tensor:
+    """The weights (channel, lag)."""
+    lags = neighbourhoods.time_lags(most, distance)
+    return _weights(lags, -distance[:, None], distance[:, None])
+
+
+def _in_frequency(down: Tensor, up: Tensor) -> Tensor:
+    """The weights (channel, other channel)."""
+    lags = neighbourhoods.channel_lags(down)
+    return _weights(lags, (-down[:, None]).maximum(lags[:, :1]), up[:, None].minimum(lags[:, -1:]))
+
+
+def _weights(lags: Tensor, first: Tensor, second: Tensor) -> Tensor:
+    """Eq. 8, for a surround at two lags."""
+    return (lags == 0).to(lags.dtype) - (_reading(lags, first) + _reading(lags, second)) / 2
+
+
+def _reading(lags: Tensor, position: Tensor) -> Tensor:
+    """The weights that interpolate linearly. Unlike a tent's, their slope is not 0 on a cell."""
+    whole = position.floor()
+    part = position - whole
+    return (lags == whole) * (1 - part) + (lags == whole + 1) * part

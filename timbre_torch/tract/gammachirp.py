@@ -1,0 +1,73 @@
+"""One gammachirp (Eq. 1): ``t³ exp(-2π width t + 2πi center t + i CHIRP ln t)`` for t > 0.
+
+Centres and widths are in hertz. The impulse response's energy is the square of its centre.
+"""
+
+import cmath
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.scales import Array
+
+CHIRP = -3.7
+_WIDTH_SLOPE, _LEAST_WIDTH = 0.055092975, 17.4629
+
+# The Fourier transform has the factor gamma(4 + i CHIRP). Stirling's series is within 1e-8.
+_ORDER = complex(4, CHIRP)
+_LOG_GAMMA = (
+    (_ORDER - 0.5) * cmath.log(_ORDER)
+    - _ORDER
+    + math.log(2 * math.pi) / 2
+    + sum(term / _ORDER ** (2 * k + 1) for k, term in enumerate([1 / 12, -1 / 360, 1 / 1260]))
+)
+
+
+def width_at(center: Array) -> Array:
+    return _WIDTH_SLOPE * center + _LEAST_WIDTH
+
+
+def center_of(width: Array) -> Array:
+    return (width - _LEAST_WIDTH) / _WIDTH_SLOPE
+
+
+def frequency_response(centers: Tensor, widths: Tensor, frequencies: Tensor) -> Tensor:
+    """The complex gains (channel, frequency). The greatest lies 0.925 widths below the centre."""
+    centers, widths = centers[:, None], widths[:, None]
+    distance = (frequencies - centers) / widths
+    spread = 1 + distance.square()
+    gain = centers * (2**7 / 720 / (2 * math.pi * widths)).sqrt() * math.exp(_LOG_GAMMA.real)
+    constant = _polar(gain, _LOG_GAMMA.imag - CHIRP * (2 * math.pi * widths).log())
+    # Three factors round less than one with the sum of their phases, and levels in dB show it.
+    pole = torch.complex(1 / spread, -distance / spread)
+    chirp = _polar((CHIRP * distance.atan()).exp(), -CHIRP / 2 * spread.log())
+    return constant * (pole * pole) * (pole * pole) * chirp
+
+
+def coherence_between(
+    centers: Tensor, widths: Tensor, other_centers: Tensor, other_widths: Tensor
+) -> Tensor:
+    """The squared modulus of the correlation of two filters' outputs, for white noise."""
+    separation = (widths + other_widths).square() + (centers - other_centers).square()
+    return (4 * widths * other_widths / separation) ** 7
+
+
+def coherence_rule() -> tuple[Array, Array]:
+    """Points in time constants, and weights, that integrate the envelope times another function."""
+    points, weights = np.polynomial.laguerre.laggauss(40)
+    return points / 2, weights * (points / 2) ** 3 * (2**6 / 720)
+
+
+def coherence_over_time(widths: Tensor, lags: Tensor, points: Tensor, weights: Tensor) -> Tensor:
+    """As `coherence_between`, for each output and itself some seconds later: (channel, lag)."""
+    delays = 2 * math.pi * widths[:, None] * lags
+    later = points + delays[..., None]
+    terms, phase = weights * later**3, CHIRP * (later / points).log()
+    power = (terms * phase.cos()).sum(-1).square() + (terms * phase.sin()).sum(-1).square()
+    return power * (-2 * delays).clamp_min(-60).exp()
+
+
+def _polar(modulus: Tensor, phase: Tensor) -> Tensor:
+    return torch.complex(modulus * phase.cos(), modulus * phase.sin())

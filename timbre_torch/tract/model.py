@@ -1,0 +1,228 @@
+"""The whole analyser."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.analyser import Analyser, FeatureGroup
+from timbre_torch.core.arithmetic import peak, smooth_step
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_range
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.tiles import map_groups, map_items
+from timbre_torch.tract import filterbank, shares
+from timbre_torch.tract.average import PATTERN_REACH, TRACT_REACH, TractAverage, Tracts
+from timbre_torch.tract.center_surround import CenterSurround, Ratios
+from timbre_torch.tract.distances import THRESHOLD, CorrelationDistances, check_threshold
+from timbre_torch.tract.filterbank import GammachirpFilterbank
+
+_DB_PER_LOG = 10 / math.log(10)
+# A cell counts fully towards the area once it is so many dB above the floor.
+_SOUNDING_DB = 10
+_FLOOR_SPAN = 0.05  # seconds
+
+
+class TractOutput(NamedTuple):
+    """Three maps (..., channel, frame), and the natural logarithms (...) of three energy shares."""
+
+    cochleagram: Tensor
+    """The power in each gammachirp, in dB (Eq. 5)."""
+    pulse: Tensor
+    """The evidence for a pulse, in dB (Eq. 9). White noise reads about 6."""
+    tone: Tensor
+    """The evidence for a tone, in dB (Eq. 9). White noise reads about 6."""
+    pulsality: Tensor
+    tonality: Tensor
+    noisiness: Tensor
+
+
+class Texture(NamedTuple):
+    """Maps (item, channel, frame) that go on past the sound's end, while the filters ring."""
+
+    levels: Tensor
+    energy: Tensor
+    above_floor: Tensor
+    """In dB."""
+    ratios: Ratios
+    tracts: Tracts
+
+    @property
+    def area(self) -> Tensor:
+        """How much each cell counts towards the area: 0 at the floor, and 1 well above it."""
+        return smooth_step(self.above_floor / _SOUNDING_DB)
+
+
+class TractFeatures(FramedLayer, Analyser):
+    """Van Elburg and Andringa's split of a sound into pulses, tones and noise.
+
+    The shares cover the `valid_channels`, and include the filters' ringing after the sound. They
+    need not add up to 1. Only the cochleagram depends on the gain.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        frame_rate: See `GammachirpFilterbank`, also for the next five.
+        channels: How many filters there are, if Nyquist allows.
+        min_frequency: The first centre.
+        max_frequency: The last centre.
+        spacing: ``"log"`` or ``"erb"``.
+        filter_scale: A factor on Q.
+        threshold: The correlation that defines the distances; the paper's θ.
+        pattern_reach: See `TractAverage`, also for the next.
+        tract_reach: How far the boxes reach along a ridge.
+        gate_db: The tract value at which a cell counts half as pulse or tone; the paper's Θ.
+        gate_slope: The gate's slope there, per dB; the paper's s.
+        floor_db: The floor has the spectrum of white noise, and lies so far below the item's
+            strongest cells in its loudest 50 ms.
+        trainable: Learn the filters and the five options from `threshold` to `gate_slope`.
+
+    Shape:
+        Waveform (..., time) to a `TractOutput`.
+
+    Example:
+        >>> out = TractFeatures(44100)(torch.sin(torch.arange(44100) / 7))
+        >>> out.tone.shape, out.tonality.exp().round(decimals=1)
+        (torch.Size([133, 441]), tensor(1.))
+    """
+
+    summary_features = shares.BY_ENERGY + shares.BY_AREA
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        frame_rate: float = filterbank.FRAME_RATE,
+        channels: int = filterbank.CHANNELS,
+        min_frequency: float = filterbank.LOWEST,
+        max_frequency: float = filterbank.HIGHEST,
+        spacing: str = "log",
+        filter_scale: float = 1.0,
+        threshold: float = THRESHOLD,
+        pattern_reach: float = PATTERN_REACH,
+        tract_reach: float = TRACT_REACH,
+        gate_db: float = shares.GATE_DB,
+        gate_slope: float = shares.GATE_SLOPE,
+        floor_db: float = 80.0,
+        trainable: bool = False,
+    ) -> None:
+        bank = GammachirpFilterbank(
+            sample_rate,
+            frame_rate=frame_rate,
+            channels=channels,
+            min_frequency=min_frequency,
+            max_frequency=max_frequency,
+            spacing=spacing,
+            filter_scale=filter_scale,
+            trainable=trainable,
+        )
+        super().__init__(bank.grid)
+        self.filterbank = bank
+        self.threshold = Quantity(check_threshold(threshold), 0.025, 0.8, trainable=trainable)
+        distances = bank._initial_distances(threshold)
+        self.center_surround = CenterSurround(distances)
+        self.average = TractAverage(
+            distances, pattern_reach=pattern_reach, tract_reach=tract_reach, trainable=trainable
+        )
+        if not self.average._constants["validity"].any():
+            raise ValueError(
+                f"the boxes fit none of the {len(distances.time)} channels; widen the range from "
+                "min_frequency to max_frequency, add channels, or shorten tract_reach"
+            )
+        gate_db = check_range("gate_db", gate_db, 1, 50)
+        gate_slope = check_range("gate_slope", gate_slope, 0.05, 50)
+        self.gate_db = Quantity.around(gate_db, 2, trainable=trainable)
+        self.gate_slope = Quantity.around(gate_slope, 10, trainable=trainable)
+        self.floor_db = check_range("floor_db", floor_db, 20, 140)
+
+    @property
+    def center_frequencies(self) -> Tensor:
+        """The present centres in hertz, (channel,)."""
+        return self.filterbank.center_frequencies
+
+    @property
+    def valid_channels(self) -> Tensor:
+        """True for the channels whose tracts are unaffected by the ends of the bank, (channel,)."""
+        return self.average.valid_channels
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> TractOutput:
+        batch = as_batch(waveform, lengths)
+        frames = self.grid.count(batch.data.shape[-1])
+
+        def read(texture: Texture) -> tuple[Tensor, ...]:
+            maps = (cells[..., :frames] for cells in (texture.levels, *texture.tracts))
+            return *maps, self._shares(texture, texture.energy)
+
+        def analyse(items: Tensor, _lengths: Tensor | None) -> tuple[Tensor, ...]:
+            return self._analyse(items, read)
+
+        *maps, descriptors = map_groups(analyse, batch.data, None)
+        valid = [zero_padding(cells, self.grid.count(batch.lengths)) for cells in maps]
+        return TractOutput(*map(batch.unflatten, (*valid, *descriptors.unbind(-1))))
+
+    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
+        def both(texture: Texture) -> tuple[Tensor, ...]:
+            return (self._shares(texture, texture.energy, texture.area),)
+
+        return [(self.summary_features, lambda: self._analyse(waveform, both)[0])]
+
+    def _analyse(
+        self, waveform: Tensor, read: Callable[[Texture], tuple[Tensor, ...]]
+    ) -> tuple[Tensor, ...]:
+        """What `read` takes from the texture of each item (item, time).
+
+        Lengths are not needed: padding is silence, and so is whatever follows a sound.
+        """
+        loudest = peak(waveform.detach().abs())
+        tail = math.ceil(self.filterbank.ringing * self.sample_rate)
+        power = self.filterbank(F.pad(waveform / loudest, (0, tail)), power=True)
+        distances = self._trained_distances(power)
+
+        def analyse(energy: Tensor, loudest: Tensor) -> tuple[Tensor, ...]:
+            return read(self._texture(energy, loudest, distances))
+
+        return map_items(analyse, power, loudest)
+
+    def _texture(
+        self, energy: Tensor, loudest: Tensor, distances: CorrelationDistances | None
+    ) -> Texture:
+        """From the energy of items that were divided by their `loudest` sample."""
+        floor = self._floor(energy)
+        # The surrounds of the silent frames before a sound reach into it.
+        lead = self.center_surround._reach(may_grow=True)
+        above_floor = _DB_PER_LOG * (F.pad(energy / floor, (lead, 0)) + 1).log()
+        levels = above_floor + _DB_PER_LOG * floor.log()
+        ratios = self.center_surround(levels, distances=distances)
+        tracts = self.average(ratios, distances=distances)
+        return Texture(
+            levels[..., lead:] + 2 * _DB_PER_LOG * loudest.log()[..., None],
+            energy,
+            above_floor[..., lead:],
+            Ratios(*(cells[..., lead:] for cells in ratios)),
+            Tracts(*(cells[..., lead:] for cells in tracts)),
+        )
+
+    def _floor(self, energy: Tensor) -> Tensor:
+        """(item, channel, 1). The average keeps one click from hiding all that lies round it."""
+        white = self.filterbank.centers(energy).square()[:, None]
+        strongest = (energy / white).amax(1, keepdim=True)
+        span = math.ceil(_FLOOR_SPAN * self.frame_rate)
+        lasting = F.pad(strongest, (span, span)).unfold(-1, span, 1).mean(-1)
+        return white * (peak(lasting) * 10 ** (-self.floor_db / 10))
+
+    def _trained_distances(self, like: Tensor) -> CorrelationDistances | None:
+        if self.threshold.change is None:
+            return None
+        bank = self.filterbank
+        return bank._distances(
+            bank.centers(like), bank.widths(like), bank.rule, self.threshold(like)
+        )
+
+    def _shares(self, texture: Texture, *weights: Tensor) -> Tensor:
+        like = texture.energy
+        gate = self.gate_db(like), self.gate_slope(like)
+        valid = self.average.validity.to(like.dtype)
+        return shares.log_shares(texture.tracts, list(weights), valid, *gate).flatten(1)
