@@ -7,6 +7,11 @@ from torch import Tensor
 TINY = 1e-30
 
 
+def finest_precision(device: torch.device) -> torch.dtype:
+    """float64, except on Apple's GPUs, which lack it."""
+    return torch.float32 if device.type == "mps" else torch.float64
+
+
 def safe_power(base: Tensor, exponent: Tensor | float) -> Tensor:
     """``base ** exponent`` for a base that is not negative; at zero, value and gradient are 0."""
     zero = base <= TINY

@@ -23,7 +23,8 @@ class TableCache:
 
     def get(self, key: Hashable, like: Tensor, build: Callable[[], list[Tensor]]) -> list[Tensor]:
         """The tables for `key` in the precision and on the device of `like`."""
-        if type(like) is not Tensor or torch.compiler.is_compiling() or torch.jit.is_tracing():
+        tracing = torch.jit.is_tracing()  # type: ignore[attr-defined, no-untyped-call]
+        if type(like) is not Tensor or torch.compiler.is_compiling() or tracing:
             return build()
         # The dictionary is replaced and never changed, so that threads may share a layer.
         key, entries = (key, like.dtype, like.device), dict(self._entries)

@@ -14,7 +14,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.arithmetic import finest_precision, matmul
 from timbre_torch.core.blocks import Blocks
 from timbre_torch.core.cache import TableCache
 from timbre_torch.core.frames import FrameGrid
@@ -56,6 +56,8 @@ class Filters(NamedTuple):
     block: float | None = None
     """Filter every input in blocks of so many seconds. That bounds the tables of a broad bank, and
     padding then leaves even the rounding errors as they are, which a logarithm would show."""
+    precise: bool = False
+    """Compute the gains in float64, where the device has it, and round them once."""
 
 
 class _Run(NamedTuple):
@@ -94,7 +96,8 @@ class FilterPlan:
         self._negatives = -min(0, *(f.start for f in folds)) * self._frames
         top = max(1, *(f.stop for f in folds)) * self._frames
         bins = torch.arange(-self._negatives, top, device=like.device)
-        self.frequencies = bins.to(like.dtype) * (grid.sample_rate / self._samples)
+        precision = finest_precision(like.device) if filters.precise else like.dtype
+        self.frequencies = bins.to(precision) * (grid.sample_rate / self._samples)
 
         # The one-sided banks have too few filters in a run to repay the matrix product's copies.
         rows = like.shape[:-1].numel() * self._blocks.count
@@ -111,7 +114,12 @@ class FilterPlan:
 
         key = self._blocks.size, self._may_use_matrix, runs
         tables = build() if cache is None else cache.get(key, like, build)
-        self._tables = list(zip(map(self._band, runs), tables, strict=True))
+        each = self._blocks.count * self._frames
+        self._tables = [
+            (self._band(run), part)
+            for run, table in zip(runs, tables, strict=True)
+            for part in table.split(tile_size(len(table), each, like.device))
+        ]
         self._filters = sum(map(len, tables))
 
     def __call__(
@@ -168,7 +176,7 @@ class FilterPlan:
         """(filter, fold, bin), laid out in memory as `_fold` reads it."""
         band, members = self._band(run), slice(run.filters.start, run.filters.stop)
         gains = filters.response(self.frequencies[band], members) * scale[band]
-        table = gains.to(scale.dtype.to_complex()).unflatten(-1, (-1, self._frames))
+        table = torch.unflatten(gains.to(scale.dtype.to_complex()), -1, (-1, self._frames))
         if self._is_matrix(table):
             return table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
         return table
@@ -195,7 +203,7 @@ class FilterPlan:
         return filtered.sum(-2) if len(others) > 2 else sum(others, first)
 
     def _runs(self, folds: list[range], selected: range, device: torch.device) -> Iterator[_Run]:
-        """Group the filters so that few products are wasted, and each group fits a tile."""
+        """Group the filters so that few products are wasted, and one block's fit a tile."""
         runs: list[_Run] = []
         for index in selected:
             run = _Run(range(index, index + 1), folds[index])
@@ -208,7 +216,7 @@ class FilterPlan:
                     run = both
             runs.append(run)
         for run in runs:
-            size = tile_size(len(run.filters), self._blocks.count * self._frames, device)
+            size = tile_size(len(run.filters), self._frames, device)
             for start in range(0, len(run.filters), size):
                 yield _Run(run.filters[start : start + size], run.folds)
 

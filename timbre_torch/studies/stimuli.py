@@ -17,7 +17,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, safe_sqrt
+from timbre_torch.core.arithmetic import finest_precision, nonzero, safe_sqrt
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_range
 from timbre_torch.core.level import PASCAL_DB
 from timbre_torch.core.scales import Array, erb_width
@@ -169,7 +169,7 @@ class _Stimulus:
         parameters["level_db"] = level_db
         tensors = [value for value in parameters.values() if isinstance(value, Tensor)]
         device = tensors[0].device if tensors else torch.get_default_device()
-        precise = torch.float32 if device.type == "mps" else torch.float64
+        precise = finest_precision(device)
         self._dtype = reduce(
             torch.promote_types, (x.dtype for x in tensors), torch.get_default_dtype()
         )

@@ -110,9 +110,8 @@ class GammachirpFilterbank(CochlearBank):
         lags = torch.arange(count, dtype=widths.dtype, device=widths.device) / self.frame_rate
         over_time = gammachirp.coherence_over_time(widths, lags, *rule.to(widths.dtype))
         between = gammachirp.coherence_between(centers[:, None], widths[:, None], centers, widths)
-        return distances.crossings(
-            *map(distances.level_correlation, (over_time, between)), threshold
-        )
+        over_time, between = map(distances.level_correlation, (over_time, between))
+        return distances.crossings(over_time, between, threshold)
 
     def _filters(self, like: Tensor) -> Filters:
         centers, widths = self.centers(like), self.widths(like)
@@ -126,7 +125,8 @@ class GammachirpFilterbank(CochlearBank):
 
         # The fades spread each response a little way ahead.
         reach = self.ringing, 2 * self._time_constant
-        return Filters(response, self._supports, reach, two_sided=True, sampled=True, block=_BLOCK)
+        options = {"two_sided": True, "sampled": True, "precise": True}
+        return Filters(response, self._supports, reach, block=_BLOCK, **options)
 
 
 def _fade(distance: Tensor, start: float, end: float) -> Tensor:

@@ -37,13 +37,12 @@ def frequency_response(centers: Tensor, widths: Tensor, frequencies: Tensor) -> 
     """The complex gains (channel, frequency). The greatest lies 0.925 widths below the centre."""
     centers, widths = centers[:, None], widths[:, None]
     distance = (frequencies - centers) / widths
-    spread = 1 + distance.square()
+    angle, spread = distance.atan(), 1 + distance.square()
     gain = centers * (2**7 / 720 / (2 * math.pi * widths)).sqrt() * math.exp(_LOG_GAMMA.real)
-    constant = _polar(gain, _LOG_GAMMA.imag - CHIRP * (2 * math.pi * widths).log())
-    # Three factors round less than one with the sum of their phases, and levels in dB show it.
-    pole = torch.complex(1 / spread, -distance / spread)
-    chirp = _polar((CHIRP * distance.atan()).exp(), -CHIRP / 2 * spread.log())
-    return constant * (pole * pole) * (pole * pole) * chirp
+    delay = _LOG_GAMMA.imag - CHIRP * (2 * math.pi * widths).log()
+    modulus = gain * (CHIRP * angle).exp() / spread.square()
+    phase = delay - 4 * angle - CHIRP / 2 * spread.log()
+    return torch.complex(modulus * phase.cos(), modulus * phase.sin())
 
 
 def coherence_between(
@@ -67,7 +66,3 @@ def coherence_over_time(widths: Tensor, lags: Tensor, points: Tensor, weights: T
     terms, phase = weights * later**3, CHIRP * (later / points).log()
     power = (terms * phase.cos()).sum(-1).square() + (terms * phase.sin()).sum(-1).square()
     return power * (-2 * delays).clamp_min(-60).exp()
-
-
-def _polar(modulus: Tensor, phase: Tensor) -> Tensor:
-    return torch.complex(modulus * phase.cos(), modulus * phase.sin())

@@ -207,7 +207,7 @@ class TractFeatures(FramedLayer, Analyser):
 
     def _floor(self, energy: Tensor) -> Tensor:
         """(item, channel, 1). The average keeps one click from hiding all that lies round it."""
-        white = self.filterbank.centers(energy).square()[:, None]
+        white: Tensor = self.filterbank.centers(energy).square()[:, None]
         strongest = (energy / white).amax(1, keepdim=True)
         span = math.ceil(_FLOOR_SPAN * self.frame_rate)
         lasting = F.pad(strongest, (span, span)).unfold(-1, span, 1).mean(-1)

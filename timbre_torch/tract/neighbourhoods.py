@@ -26,8 +26,8 @@ def over_time(weights: Tensor) -> Callable[[Tensor], Tensor]:
     def weighted_sum(cells: Tensor) -> Tensor:
         frames = cells.shape[-1] - lags + 1
         blocks = F.pad(cells, (0, -frames % _BLOCK)).transpose(0, 1).unfold(-1, span, _BLOCK)
-        sums = matmul(blocks.contiguous().flatten(1, 2), matrix).unflatten(1, blocks.shape[1:3])
-        return sums.flatten(2).transpose(0, 1)[..., :frames]
+        sums = matmul(blocks.contiguous().flatten(1, 2), matrix)
+        return sums.view(*blocks.shape[:2], -1).transpose(0, 1)[..., :frames]
 
     return weighted_sum
 
