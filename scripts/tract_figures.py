@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 
 import timbre_torch as tt
 from tests.reference import tract as plain
@@ -57,15 +58,43 @@ def share_errors(
     maps = program_frames(model, reference_sound(shared, name))
     levels, pulse, tone = (cells[model.valid_channels.numpy(), BORDER:-BORDER] for cells in maps)
     ours = plain.shares(pulse, tone, 10 ** (levels / 10) if weight == "energy" else None)
+    return ours - program_shares(shared, name, spacing, weight)
+
+
+def program_shares(shared: Path, name: str, spacing: str, weight: str) -> list[float]:
     rows = read_rows(shared / "reference" / "tract" / "descriptors.csv")
     wanted = [spacing, name, "original", "paper", weight]
     (row,) = (row for row in rows if list(row.values())[:5] == wanted)
-    return ours - [float(row[f"{kind}_share"]) for kind in ("pulse", "tone", "noise")]
+    return [float(row[f"{kind}_share"]) for kind in ("pulse", "tone", "noise")]
 
 
 def distance_table(shared: Path, spacing: str) -> np.ndarray:
     path = shared / "reference" / "tract" / f"correlation_distances_{spacing}.csv"
     return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def excerpt_errors(shared: Path) -> dict[str, float]:
+    """The greatest error in dB of each map, given the program's cochleagram and distances."""
+    table = distance_table(shared, "log")
+    # The program has no distance where a channel's surround would lie outside the bank.
+    columns = (np.nan_to_num(table[f"code_{name}"], nan=1) for name in ("past", "down", "up"))
+    distances = tt.CorrelationDistances(*map(torch.from_numpy, columns))
+    theirs = np.load(shared / "reference" / "tract" / "rooster_excerpt_float32.npz")
+    ratios = tt.CenterSurround(distances)(torch.from_numpy(theirs["cochleagram_db"]))
+    ours = *ratios, *tt.TractAverage(distances)(ratios)
+    names = "ratio_time_db", "ratio_freq_db", "tract_pulse_db", "tract_tone_db"
+    return {
+        name: float(np.abs(cells.numpy() - theirs[name])[~np.isnan(theirs[name])].max())
+        for name, cells in zip(names, ours, strict=True)
+    }
+
+
+def silence_effect(sound: torch.Tensor, samples: int = RATE) -> float:
+    """The most that silence before or after a faded sound moves one of the six shares."""
+    model, faded = tt.TractFeatures(RATE), sound * torch.hann_window(len(sound))
+    padded = (F.pad(faded, ends) for ends in [(samples, 0), (0, samples), (samples, samples)])
+    alone = model.summary(faded).exp()
+    return max(float((model.summary(one).exp() - alone).abs().max()) for one in padded)
 
 
 def crossing_errors(shared: Path, spacing: str) -> list[float]:
@@ -80,11 +109,8 @@ def crossing_errors(shared: Path, spacing: str) -> list[float]:
 
 def class_medians(shared: Path) -> dict[str, np.ndarray]:
     """The median energy shares of pulses, tones and noise in each class of environmental sound."""
-    folder, model, shares = (
-        shared / "data" / "environment",
-        tt.TractFeatures(RATE),
-        defaultdict(list),
-    )
+    folder, model = shared / "data" / "environment", tt.TractFeatures(RATE)
+    shares = defaultdict(list)
     for row in read_rows(folder / "index.csv"):
         sound, _ = tt.load(folder / row["path"], sample_rate=RATE)
         shares[row["class"]].append(model.summary(sound)[:3].exp().numpy())
@@ -93,6 +119,10 @@ def class_medians(shared: Path) -> dict[str, np.ndarray]:
 
 def main() -> None:
     shared = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared"))
+    print("excerpt:", excerpt_errors(shared))
+    for samples in (RATE, 25, 50, 75):
+        effects = [silence_effect(reference_sound(shared, name), samples) for name in SOUNDS]
+        print(samples, "samples of silence:", *(f"{effect:.1e}" for effect in effects))
     for spacing in ("log", "erb"):
         print(spacing, "crossings:", *(f"{e:.2%}" for e in crossing_errors(shared, spacing)))
         for weight, options in (("energy", {}), ("area", {"floor_db": 140})):

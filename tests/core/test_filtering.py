@@ -83,6 +83,19 @@ def test_two_sided_and_short_filters_convolve_with_their_complex_taps(seed):
         assert_near(output[..., frames], expected, 1e-9)
 
 
+@pytest.mark.parametrize("block", [None, 0.001, 0.3])
+@pytest.mark.parametrize("length", [1, 999, 20000])
+def test_sampled_gains_past_nyquist_fold_back_as_their_taps_do(length, block):
+    signal, grid = torch.randn(2, length, dtype=torch.float64), FrameGrid.at(8000, 400)
+    options = {"two_sided": True, "sampled": True, "block": block}
+    bank = gabor_bank([3500, 3900, 9000], [2000] * 3, 0)._replace(**options)
+    lag = np.arange(-40, 41) / 8000
+    output = FilterPlan(bank, grid, signal)(signal, None)
+    for ours, center in zip(output[1], [3500, 3900, 9000], strict=True):
+        taps = np.exp(-np.pi * (2000 * lag) ** 2 + 2j * np.pi * center * lag) / 4
+        assert_near(ours, np.convolve(signal[1], taps)[40:-40:20], 1e-9)
+
+
 @pytest.mark.parametrize("length", [1, 2, 999])
 @pytest.mark.parametrize("frame_rate", [None, 100])
 def test_a_two_sided_all_pass_counts_every_frequency_once(length, frame_rate):
