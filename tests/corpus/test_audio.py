@@ -25,6 +25,41 @@ def test_resampling_keeps_pitch_level_and_timing(tmp_path, file_rate):
     assert_near(waveform, tone(440, ramp=0.1), 1e-4)
 
 
+def test_each_channel_or_one(tmp_path):
+    channels = torch.rand(1000, 11) - 0.5
+    soundfile.write(tmp_path / "x.wav", channels, 8000, "FLOAT")
+    assert torch.equal(tt.load(tmp_path / "x.wav", channels="each")[0], channels.T)
+    assert torch.equal(tt.load(tmp_path / "x.wav", channels=11)[0], channels[:, 10])
+    assert tt.load(tmp_path / "x.wav", channels="each", sample_rate=16000)[0].shape == (11, 2000)
+    with pytest.raises(tt.AudioFileError, match="no channel 12, only 11"):
+        tt.load(tmp_path / "x.wav", channels=12)
+
+
+def test_only_channels_that_cancel_get_a_warning(tmp_path):
+    one_of_many = torch.zeros(4410, 32)
+    one_of_many[:, 0] = sound = tone(440, 0.1)
+    for harmless in (one_of_many, torch.randn(4410, 32), torch.zeros(4410, 2)):
+        soundfile.write(tmp_path / "x.wav", harmless, 44100, "FLOAT")
+        tt.load(tmp_path / "x.wav")
+    soundfile.write(tmp_path / "x.wav", torch.stack([sound, -0.9 * sound], 1), 44100, "FLOAT")
+    with pytest.warns(UserWarning, match="cancel in the mix.*--channels"):
+        tt.load(tmp_path / "x.wav")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"channels": 0}, "counted from 1"),
+        ({"channels": "left"}, "'mix', 'each'"),
+        ({"start": -1}, "start must be"),
+        ({"start": 2, "end": 1}, "later than start"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        tt.load("x.wav", **options)
+
+
 def test_one_sample_survives_downsampling(tmp_path):
     soundfile.write(tmp_path / "x.wav", np.ones(1) / 2, 192000)
     assert len(tt.load(tmp_path / "x.wav", sample_rate=8000)[0]) == 1

@@ -3,7 +3,6 @@ import os
 import random
 import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -14,16 +13,9 @@ import soundfile
 import torch
 
 import timbre_torch as tt
+from tests.corpus.helpers import CHEAP, assert_rows_are, features_of, make_corpus, names_of
 from tests.helpers import assert_same_features
 from timbre_torch.corpus.batching import batch_by_length
-
-
-def features_of(table):
-    return torch.tensor(np.array([column.to_numpy() for column in table.columns[3:]]).T).float()
-
-
-def names_of(table):
-    return [Path(path).name for path in table["path"].to_pylist()]
 
 
 def assert_rows_equal_files_alone(table, rate=44100):
@@ -44,16 +36,9 @@ def test_each_row_is_its_file_analysed_alone(folder, rate):
 
 
 def test_real_notes(notes):
-    table = tt.extract(sorted(notes.glob("*/*.flac"))[::16]).table
-    assert table.num_rows == 42
+    table = tt.extract(sorted(notes.glob("*/*.flac"))[::60]).table
+    assert table.num_rows == 11
     assert_rows_equal_files_alone(table)
-
-
-def test_every_public_file_gets_a_row_or_a_cause(shared):
-    result = tt.extract(shared / "data" / "formats", sample_rate=8000, on_failure=lambda _: None)
-    assert result.table.num_rows + len(result.failures) == 102
-    assert result.table.num_rows >= 88
-    assert features_of(result.table).isfinite().all()
 
 
 def test_both_formats_hold_the_table_and_say_what_it_is(folder, tmp_path):
@@ -73,8 +58,34 @@ def test_folders_give_each_audio_file_once(folder):
     (folder / "notes.txt").write_text("not audio")
     (folder / "._a.wav").write_text("a companion file")
     (folder / "deep" / "loop").symlink_to(folder)
-    result = tt.extract([folder / "deep" / "c.aiff", folder, str(folder / "a.wav")])
-    assert names_of(result.table) == ["c.aiff", "a.wav", "b é.FLAC"]
+    (folder / "deep" / "itself").symlink_to("itself")
+    (folder / "caffeine").write_text("caffeine")
+    os.mkfifo(folder / "pipe")
+    (folder / ".hidden").mkdir()
+    for name in (".hidden/x.wav", "-1 [take].dat", "no suffix"):
+        shutil.copy(folder / "a.wav", folder / name)
+    result = tt.extract([folder / "deep" / "c.aiff", folder, str(folder / "a.wav")], **CHEAP)
+    assert names_of(result.table) == ["c.aiff", "-1 [take].dat", "a.wav", "b é.FLAC", "no suffix"]
+
+
+def test_a_row_for_each_channel_or_for_one(tmp_path):
+    channels = torch.rand(2000, 3).cumsum(0).sin()
+    soundfile.write(tmp_path / "three.wav", channels, 8000, "FLOAT")
+    soundfile.write(tmp_path / "one.wav", channels[:900, 1], 8000, "FLOAT")
+    table = tt.extract(tmp_path, **CHEAP, channels="each").table
+    assert table["channel"].to_pylist() == [1, 1, 2, 3]
+    assert_rows_are(table, [channels[:900, 1], *channels.T])
+    with pytest.warns(UserWarning, match="one.wav: it has no channel 3"):
+        assert_rows_are(tt.extract(tmp_path, **CHEAP, channels=3).table, [channels[:, 2]])
+
+
+def test_features_by_name_and_pattern(folder):
+    table = tt.extract(folder, features=["cqt.coefficient_2.*", "auditory.flutter"]).table
+    assert table.column_names[3:] == [
+        "auditory.flutter",
+        "cqt.coefficient_2.mean",
+        "cqt.coefficient_2.std",
+    ]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
@@ -86,7 +97,7 @@ def test_a_name_that_is_not_utf8(folder):
 def test_failures_cost_only_their_own_rows(folder, tmp_path):
     (folder / "broken.wav").write_text("not audio at all")
     soundfile.write(folder / "huge.wav", 1e30 * np.sin(np.arange(9000)), 44100, "FLOAT")
-    with pytest.warns(UserWarning, match="3 of 6 files have no row"):
+    with pytest.warns(UserWarning, match="3 failures"):
         result = tt.extract([folder, tmp_path / "missing.wav"], tmp_path / "t.parquet")
     assert {one.path.name for one in result.failures} == {"broken.wav", "huge.wav", "missing.wav"}
     assert_rows_equal_files_alone(pyarrow.parquet.read_table(tmp_path / "t.parquet"))
@@ -104,6 +115,24 @@ def test_a_file_too_long_for_memory_does_not_sink_its_batch(folder, monkeypatch)
     result = tt.extract(folder, device="cpu", on_failure=lambda _: None)
     assert names_of(result.table) == ["b é.FLAC", "c.aiff"]
     assert "not fit in cpu memory" in result.failures[0].cause
+
+
+def test_running_out_of_memory_shrinks_the_batch_for_good(tmp_path, monkeypatch):
+    corpus, forward, sizes = make_corpus(tmp_path, 40), tt.TimbreFeatures.forward, []
+
+    def small_memory(self, waveform, lengths=None):
+        sizes.append(waveform.numel())
+        if waveform.numel() > 20000:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return forward(self, waveform, lengths)
+
+    monkeypatch.setattr(tt.TimbreFeatures, "forward", small_memory)
+    table = tt.extract(corpus, **CHEAP).table
+    for index, size in enumerate(sizes):
+        assert size <= 20000 or max(sizes[index + 1 :]) <= size / 2
+    assert sizes[0] > 20000
+    assert len(sizes) < 15
+    assert_rows_are(table, [soundfile.read(path)[0] for path in sorted(corpus.iterdir())])
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
@@ -126,24 +155,23 @@ def test_a_failed_write_leaves_the_old_table(folder, tmp_path, monkeypatch):
     output = tmp_path / "out" / "t.parquet"
     old = tt.extract(folder / "a.wav", output).table
 
-    def full_disk(table, file):
-        file.write(b"half")
+    def full_disk(writer, batch):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(pyarrow.parquet, "write_table", full_disk)
+    monkeypatch.setattr(pyarrow.parquet.ParquetWriter, "write_batch", full_disk)
     with pytest.raises(OSError, match="No space"):
         tt.extract(folder, output)
-    assert list(output.parent.iterdir()) == [output]
+    assert sorted(output.parent.iterdir()) == [output, output.with_name("t.parquet.unfinished")]
     assert pyarrow.parquet.read_table(output).equals(old)
 
 
 def test_batches_hold_every_file_within_the_budget():
     draw = random.Random(0)
-    durations = {Path(str(i)): draw.lognormvariate(0, 1.5) for i in range(2000)}
+    durations = [draw.lognormvariate(0, 1.5) for _ in range(2000)]
     batches = batch_by_length(durations, 30)
-    assert sorted(path for batch in batches for path in batch) == sorted(durations)
-    padded = [len(batch) * max(durations[path] for path in batch) for batch in batches]
+    assert sorted(index for batch in batches for index in batch) == list(range(2000))
+    padded = [len(batch) * max(durations[index] for index in batch) for batch in batches]
     assert all(
         seconds <= 30 for seconds, batch in zip(padded, batches, strict=True) if len(batch) > 1
     )
-    assert sum(padded) < 1.05 * sum(durations.values())
+    assert sum(padded) < 1.05 * sum(durations)

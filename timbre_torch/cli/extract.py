@@ -1,35 +1,60 @@
 """``timbre-torch extract``."""
 
 import argparse
-import sys
+import re
+from pathlib import Path
 
-from tqdm import tqdm
-
+from timbre_torch.cli.options import add_feature_options, add_output_options
+from timbre_torch.cli.outcome import STATUSES, conclude, say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.extraction import DEFAULT_SAMPLE_RATE, extract
-from timbre_torch.features import SETS
+from timbre_torch.corpus.engines import choose_engine
+from timbre_torch.corpus.engines.torchrun import Team, is_under_torchrun
+from timbre_torch.corpus.inputs import gather_inputs
+from timbre_torch.corpus.problems import Problem
+from timbre_torch.corpus.run import run_extraction
+from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE, Settings
+from timbre_torch.corpus.shards import check_shard
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser(
         "extract",
         help="write a table of features, one row a file",
-        description="Write a table of timbre features, one row a file.",
-        epilog="The exit status is 0 if every file has a row, 3 if only some have, "
-        "1 if nothing was written and 2 for a bad option.",
+        description="Write a table of timbre features, one row a file or segment. "
+        "After an interruption, the same command goes on where it stopped.",
+        epilog=STATUSES,
         allow_abbrev=False,
     )
     parser.set_defaults(run=run)
-    add = parser.add_argument
-    add("paths", nargs="+", metavar="PATH", help="audio files, and folders to search for them")
-    add("-o", "--output", required=True, metavar="OUT", help="the table: a .parquet or .csv file")
+
+    add = parser.add_argument_group("input").add_argument
+    add("paths", nargs="*", metavar="PATH", help="audio files, and folders to search for them")
     add(
-        "--sets",
-        type=lambda text: [name.strip() for name in text.split(",")],
-        action="extend",
-        metavar="SET,...",
-        help=f"feature sets, from: {', '.join(SETS)} (default: all)",
+        "--manifest",
+        metavar="FILE",
+        help="in place of paths: a list of files, or a CSV or TSV table with a path column, "
+        "optional start and end columns, and any labels",
     )
+    add("--encoding", metavar="NAME", help="the manifest's code page, such as cp1251")
+    add_output_options(parser)
+    add_feature_options(parser)
+
+    add = parser.add_argument_group("analysis").add_argument
+    add(
+        "--channels",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        default="mix",
+        metavar="mix|each|N",
+        help="their mean (the default), a row for each, or only the Nth, counted from 1",
+    )
+    add(
+        "--window",
+        type=float,
+        metavar="SECONDS",
+        help=f"one row a segment of this length; sounds of more than {LONGEST_WHOLE} s need it",
+    )
+    add("--hop", type=float, metavar="SECONDS", help="between segments (default: the window)")
+    add("--frames", metavar="DIR", help="also save each row's time-varying outputs here, as .npz")
     add(
         "--sample-rate",
         type=int,
@@ -44,31 +69,54 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         help="the level in dB SPL of a file whose RMS is 1, so that roughness follows the true "
         "level (default: every file counts as 60 dB SPL)",
     )
+
+    add = parser.add_argument_group("where to compute").add_argument
     add("--device", help="such as cpu, cuda or cuda:1 (default: the best present)")
     add(
-        "--overwrite",
-        action="store_true",
-        help="replace OUT even if it is not an unchanged timbre-torch table",
+        "--shard",
+        type=_fraction,
+        metavar="I/N",
+        help="do the Ith of N parts, for 'merge' to join; I runs from 1 to N or from 0 to N-1",
     )
+    add("--scheduler", metavar="ADDRESS", help="let the workers of this Dask scheduler compute")
 
 
 def run(options: argparse.Namespace) -> Status:
-    result = extract(
-        options.paths,
-        options.output,
-        sets=options.sets,
-        sample_rate=options.sample_rate,
-        full_scale_db=options.full_scale_db,
-        device=options.device,
-        overwrite=options.overwrite,
-        on_failure=lambda error: tqdm.write(f"failed: {error}", file=sys.stderr),
-    )
-    rows, failed = result.table.num_rows, len(result.failures)
-    if rows == 0:
-        print(
-            "timbre-torch: error: no file could be analysed; nothing was written", file=sys.stderr
+    if not is_under_torchrun():
+        engine = choose_engine(options.device, options.scheduler)
+    elif options.scheduler is not None:
+        raise ValueError("use torchrun or --scheduler, but not both")
+    elif (team := Team(options.device)).is_writer:
+        engine = team.lead
+    else:
+        team.follow()
+        return Status.SUCCESS
+    names = ("sets", "features", "sample_rate", "full_scale_db", "channels", "window", "hop")
+    settings = Settings.checked(frames=options.frames, **{n: getattr(options, n) for n in names})
+    shard = options.shard and check_shard(options.shard)
+    try:
+        written = run_extraction(
+            gather_inputs(options.paths, options.manifest, options.encoding),
+            settings,
+            engine,
+            Path(options.output),
+            shard=shard,
+            overwrite=options.overwrite,
+            progress=True,
+            on_problem=_announce,
+            on_resume=lambda done, total: say(f"going on with {done} of {total} done"),
         )
-        return Status.FAILURE
-    outcome = f"wrote {rows} {'row' if rows == 1 else 'rows'} to {options.output}"
-    print(outcome + (f"; {failed} failed" if failed else ""), file=sys.stderr)
-    return Status.PARTIAL_SUCCESS if failed else Status.SUCCESS
+    except KeyboardInterrupt:
+        say("timbre-torch: interrupted; the same command goes on where it stopped")
+        return Status.INTERRUPTED
+    return conclude(written)
+
+
+def _fraction(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", text.strip())):
+        raise argparse.ArgumentTypeError(f"write it like 3/8, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _announce(problem: Problem) -> None:
+    say(f"{'failed' if problem.is_failure else 'warning'}: {problem.as_error()}")

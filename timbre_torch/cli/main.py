@@ -1,10 +1,13 @@
 """Parsing the command line, and turning errors into messages and exit statuses."""
 
 import argparse
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 
-from timbre_torch.cli import extract
+from timbre_torch.cli import extract, features, merge
+from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
 from timbre_torch.core.version import VERSION
 
@@ -15,13 +18,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    extract.add_to(commands)
+    for command in (extract, merge, features):
+        command.add_to(commands)
     options = parser.parse_args(arguments)
     try:
-        return int(options.run(options))
+        with warnings.catch_warnings():
+            # A user of the command has no use for the line of source that warned.
+            warnings.filterwarnings("default", category=UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return int(options.run(options))
+    except BrokenPipeError:
+        # The reader, such as head, has seen enough. Python would complain of it again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.FAILURE
     except (ValueError, OSError) as error:
-        print(f"timbre-torch: error: {error}", file=sys.stderr)
+        say(f"timbre-torch: error: {error}")
         return Status.BAD_USAGE if isinstance(error, ValueError) else Status.FAILURE
     except KeyboardInterrupt:
-        print("timbre-torch: interrupted", file=sys.stderr)
+        say("timbre-torch: interrupted")
         return Status.INTERRUPTED

@@ -1,27 +1,24 @@
 """From files and folders to a table of features."""
 
-import os
+import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import torch
-from torch.nn.utils.rnn import pad_sequence
-from tqdm import tqdm
 
-from timbre_torch.corpus.audio import AnyPath, AudioFileError, Recording, declared_duration
-from timbre_torch.corpus.batching import batch_by_length, decode_ahead
-from timbre_torch.corpus.devices import choose_device
-from timbre_torch.corpus.discovery import find_audio
-from timbre_torch.corpus.tables import Row, build_table, check_output, write_table
-from timbre_torch.features import TimbreFeatures
-
-DEFAULT_SAMPLE_RATE = 44100
-_BATCH_SECONDS_ON_CPU, _BATCH_SECONDS_ON_ACCELERATOR = 30, 120
+from timbre_torch.corpus.assembly import describe_table
+from timbre_torch.corpus.engines import choose_engine
+from timbre_torch.corpus.inputs import gather_inputs
+from timbre_torch.corpus.problems import AnyPath, AudioFileError, Problem, counted
+from timbre_torch.corpus.run import run_extraction
+from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, Settings
+from timbre_torch.corpus.shards import check_shard
+from timbre_torch.corpus.tables import read_table, schema_of
+from timbre_torch.corpus.tape import Channels
 
 
 @dataclass(frozen=True)
@@ -29,130 +26,112 @@ class Extraction:
     """The result of `extract`."""
 
     table: pa.Table
-    """One row a file, in the order found. ``table.to_pandas()`` gives a data frame."""
+    """The rows in the order of the inputs. ``table.to_pandas()`` gives a data frame."""
     failures: tuple[AudioFileError, ...]
     """The files that have no row, each with its `path` and `cause`."""
+    warnings: tuple[AudioFileError, ...]
+    """The files that have their rows but deserve a look, such as truncated ones."""
 
 
 def extract(
-    paths: AnyPath | Iterable[AnyPath],
+    paths: AnyPath | Iterable[AnyPath] | None = None,
     output: AnyPath | None = None,
     *,
+    manifest: AnyPath | None = None,
+    encoding: str | None = None,
     sets: Sequence[str] | None = None,
+    features: Sequence[str] | None = None,
     sample_rate: float = DEFAULT_SAMPLE_RATE,
     full_scale_db: float | None = None,
+    channels: Channels = "mix",
+    window: float | None = None,
+    hop: float | None = None,
+    frames: AnyPath | None = None,
     device: str | torch.device | None = None,
+    shard: tuple[int, int] | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
     on_failure: Callable[[AudioFileError], None] | None = None,
 ) -> Extraction:
     """Compute `TimbreFeatures` for audio files, and for all those in folders.
 
+    The result holds the whole table in memory. The command ``timbre-torch extract`` does not.
+
     Args:
         paths: Files and folders. Folders are searched to any depth.
-        output: Also write the table here, as ``.parquet`` or ``.csv``, unless it has no rows.
+        output: Also write the table here, as ``.parquet`` or ``.csv``. Results are then stored as
+            they come, and after an interruption the same call goes on where it stopped.
+        manifest: In place of `paths`, a list of files as plain text, CSV or TSV.
+        encoding: The manifest's, if it is a legacy code page such as ``"cp1251"``.
         sets: The feature sets; by default, all.
-        sample_rate: Files are mixed to mono and resampled to this rate.
+        features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
+        sample_rate: Files are resampled to this rate.
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
+        channels: ``"mix"`` for their mean, ``"each"`` for a row each, or one's number, from 1.
+        window: Give one row for each segment of so many seconds. A sound of more than ten
+            minutes needs it.
+        hop: The seconds from one segment's start to the next; by default `window`.
+        frames: A folder in which to save each row's time-varying outputs, as ``.npz``.
         device: By default an accelerator if there is one, or else the CPU.
-        overwrite: Replace the output even if it is not a table as this library wrote it, or if
-            one of the paths leads to no audio. Otherwise only an earlier table is replaced.
+        shard: ``(i, n)`` does the i-th of n parts, for ``timbre-torch merge`` to join.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        overwrite: Replace an output that is not a table as this library wrote it, and discard an
+            unfinished run that has other settings. Otherwise only an earlier table is replaced.
         progress: Show a progress bar if standard error is a terminal.
         on_failure: Called at once for each file that fails; the others go on. By default one
             warning at the end names the failures.
 
     Raises:
-        FileNotFoundError: The paths lead to no audio files.
+        FileNotFoundError: The paths or the manifest lead to no audio files.
         FileExistsError: The output needs `overwrite`.
+        BlockingIOError: Another run is writing the output.
     """
-    device = choose_device(device)
-    features = TimbreFeatures(sample_rate, sets=sets, full_scale_db=full_scale_db).to(device)
-    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    files, unlisted = find_audio(paths)
-    if not files:
-        raise FileNotFoundError("; ".join(map(str, unlisted)) or "no paths were given")
-    if output is not None:
-        check_output(Path(output), overwrite)
-        if unlisted and not overwrite and Path(output).exists():
-            raise FileExistsError(
-                f"{unlisted[0]}. So that a mistyped path costs no rows, {output} was left as it "
-                "is; correct the path, or replace the table with --overwrite (overwrite=True)"
-            )
-
-    rows: dict[Path, Row] = {}
-    failures: list[AudioFileError] = []
-    outcomes = chain(unlisted, _analyse_files(files, features, device))
-    total, hidden = len(files) + len(unlisted), None if progress else True
-    for outcome in tqdm(outcomes, total=total, unit="file", disable=hidden, leave=False):
-        if isinstance(outcome, Row):
-            rows[outcome.path] = outcome
-        else:
-            failures.append(outcome)
-            if on_failure is not None:
-                on_failure(outcome)
-
-    settings = {
-        "sets": list(features.analysers),
-        "sample_rate": features.sample_rate,
-        "full_scale_db": None if full_scale_db is None else float(full_scale_db),
-    }
-    table = build_table(
-        [rows[file] for file in files if file in rows], features.descriptions, settings
+    settings = Settings.checked(
+        sets=sets,
+        features=features,
+        sample_rate=sample_rate,
+        full_scale_db=full_scale_db,
+        channels=channels,
+        window=window,
+        hop=hop,
+        frames=frames,
     )
-    if output is not None and rows:
-        write_table(table, Path(output))
-    if failures and on_failure is None:
-        warnings.warn(
-            f"{len(failures)} of {total} files have no row; the result's failures lists them. "
-            f"The first is {failures[0]}",
-            stacklevel=2,
+    engine, part = choose_engine(device, scheduler), None if shard is None else check_shard(shard)
+    inputs = gather_inputs(paths, manifest, encoding)
+
+    def on_problem(problem: Problem) -> None:
+        if on_failure is not None and problem.is_failure:
+            on_failure(problem.as_error())
+
+    with ExitStack() as stack:
+        if output is None:
+            output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "features.parquet")
+        written = run_extraction(
+            inputs,
+            settings,
+            engine,
+            Path(output),
+            shard=part,
+            overwrite=overwrite,
+            progress=progress,
+            on_problem=on_problem,
         )
-    return Extraction(table, tuple(failures))
-
-
-def _analyse_files(
-    files: list[Path], features: TimbreFeatures, device: torch.device
-) -> Iterator[Row | AudioFileError]:
-    durations = {}
-    for file in files:
-        try:
-            durations[file] = declared_duration(file)
-        except AudioFileError as error:
-            yield error
-    seconds = _BATCH_SECONDS_ON_CPU if device.type == "cpu" else _BATCH_SECONDS_ON_ACCELERATOR
-    for decoded in decode_ahead(batch_by_length(durations, seconds), features.sample_rate):
-        yield from (one for one in decoded.values() if isinstance(one, AudioFileError))
-        if recordings := {path: one for path, one in decoded.items() if isinstance(one, Recording)}:
-            yield from _analyse_batch(recordings, features, device)
-
-
-def _analyse_batch(
-    recordings: dict[Path, Recording], features: TimbreFeatures, device: torch.device
-) -> Iterator[Row | AudioFileError]:
-    waveforms = [recording.waveform for recording in recordings.values()]
-    try:
-        with torch.inference_mode():
-            batch = pad_sequence(waveforms, batch_first=True).to(device)
-            values = features(batch, [len(waveform) for waveform in waveforms]).cpu().numpy()
-    except RuntimeError as error:
-        # The CPU's allocator raises no class of its own.
-        if not isinstance(error, torch.OutOfMemoryError) and "allocate memory" not in str(error):
-            raise
-    else:
-        for (path, recording), row in zip(recordings.items(), values, strict=True):
-            if np.isfinite(row).all():
-                yield Row(path, recording.duration, recording.file_rate, row)
-            else:
-                loudest = recording.waveform.abs().max()
-                yield AudioFileError(
-                    path, f"its features overflow; its samples reach {loudest:.3g}"
-                )
-        return
-    for path, recording in recordings.items():
-        if len(recordings) > 1:
-            yield from _analyse_batch({path: recording}, features, device)
+        if written.rows is None:
+            table = schema_of(describe_table(inputs, settings)).empty_table()
         else:
-            yield AudioFileError(
-                path, f"its {recording.duration:.0f} s do not fit in {device} memory"
-            )
+            table = read_table(written.output)
+
+    failures = tuple(one.as_error() for one in written.problems if one.is_failure)
+    doubts = tuple(one.as_error() for one in written.problems if not one.is_failure)
+    if failures and on_failure is None:
+        _summarise(failures, "failure")
+    if doubts:
+        _summarise(doubts, "warning")
+    return Extraction(table, failures, doubts)
+
+
+def _summarise(errors: Sequence[AudioFileError], kind: str) -> None:
+    summary = f"{counted(len(errors), kind)}, which the result's {kind}s lists; the first is"
+    warnings.warn(f"{summary} {errors[0]}", stacklevel=3)

@@ -1,113 +1,127 @@
-"""Feature tables on disk. The format is described in docs/extraction.md."""
+"""Feature tables on disk. The format is described in docs/extraction-formats.md."""
 
+import csv
 import json
 import os
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet
-from numpy.typing import NDArray
 
-from timbre_torch.core.analyser import Feature
 from timbre_torch.core.version import VERSION
-from timbre_torch.corpus.audio import printable
+from timbre_torch.corpus.atomic import replacing
+from timbre_torch.corpus.problems import printable
+from timbre_torch.corpus.versions import check_version
 
 FORMAT_VERSION = 1
+ROWS_AT_ONCE = 4096
+FORMULA_START = r"^([=+\-@\t\r])"
+"""A spreadsheet would run a cell that starts so. With ``./`` before it, it is the same path."""
+
 _FORMAT = "timbre-torch feature table"
 _METADATA_KEY = b"timbre_torch"
+_MULTILINE = pyarrow.csv.ParseOptions(newlines_in_values=True)
+
+Record: TypeAlias = dict[str, Any]
 
 
-class Row(NamedTuple):
-    path: Path
-    duration: float
-    sample_rate: int
-    features: NDArray[np.float32]
-
-
-def build_table(
-    rows: list[Row], features: tuple[Feature, ...], settings: Mapping[str, object]
-) -> pa.Table:
-    values = np.array([row.features for row in rows], np.float32).reshape(-1, len(features))
-    columns = {
-        "path": pa.array([printable(row.path) for row in rows], pa.string()),
-        "duration": pa.array([row.duration for row in rows], pa.float64()),
-        "sample_rate": pa.array([row.sample_rate for row in rows], pa.int64()),
-        **{feature.name: column for feature, column in zip(features, values.T, strict=True)},
-    }
-    metadata = {
+def new_record(
+    settings: Mapping[str, Any], columns: Mapping[str, str], units: Mapping[str, str]
+) -> Record:
+    return {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
         "library_version": VERSION,
         "settings": settings,
-        "units": {"duration": "s", "sample_rate": "Hz", **{f.name: f.unit for f in features}},
+        "columns": columns,
+        "units": units,
     }
-    return pa.table(columns, metadata={_METADATA_KEY: json.dumps(metadata, indent=1)})
 
 
-def check_output(output: Path, overwrite: bool) -> None:
-    """Refuse before the work starts what would fail, or destroy a file, when it ends."""
-    if output.suffix.lower() not in (".parquet", ".csv"):
-        raise ValueError(f"the output must end in .parquet or .csv, got {output.name!r}")
-    for path in (output, _sidecar(output)) if _is_csv(output) else (output,):
-        if path.is_dir():
-            raise IsADirectoryError(f"{path} is a folder; name a file for the output")
-        if path.exists() and not overwrite and not _is_ours(output):
-            raise FileExistsError(
-                f"{path} exists, and is not a timbre-torch table or has gained columns; "
-                "choose another name, or allow it with --overwrite (overwrite=True)"
-            )
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=output.parent).close()
-    except OSError as error:
-        raise OSError(f"cannot write to the folder {output.parent}: {error.strerror}") from error
+def schema_of(record: Record) -> pa.Schema:
+    fields = [(name, pa.type_for_alias(kind)) for name, kind in record["columns"].items()]
+    return pa.schema(fields, {_METADATA_KEY: json.dumps(record, indent=1)})
 
 
-def write_table(table: pa.Table, output: Path) -> None:
-    with _replacing(output) as partial, partial.open("wb") as file:
-        if _is_csv(output):
-            pyarrow.csv.write_csv(table, file)
-            with _replacing(_sidecar(output)) as partial_sidecar:
-                partial_sidecar.write_bytes(table.schema.metadata[_METADATA_KEY] + b"\n")
-        else:
-            pyarrow.parquet.write_table(table, file)
+def is_csv(table: Path) -> bool:
+    return table.suffix.lower() == ".csv"
 
 
-def _is_csv(output: Path) -> bool:
-    return output.suffix.lower() == ".csv"
-
-
-def _sidecar(output: Path) -> Path:
+def sidecar(table: Path) -> Path:
     """CSV has no room for metadata, and a comment line would trip most readers."""
-    return output.with_name(output.name + ".json")
+    return table.with_name(table.name + ".json")
 
 
-def _is_ours(output: Path) -> bool:
-    """Whether the table is one that we wrote, with no column added to it since."""
+def write_table(output: Path, record: Record, batches: Iterable[pa.RecordBatch]) -> None:
+    schema = schema_of(record)
+    with replacing(output) as file:
+        open_writer = pyarrow.csv.CSVWriter if is_csv(output) else _parquet_writer
+        with open_writer(file, schema) as writer:
+            for batch in batches:
+                columns = batch.columns
+                if is_csv(output):
+                    guard = pyarrow.compute.replace_substring_regex
+                    columns[0] = guard(columns[0], FORMULA_START, r"./\1")
+                writer.write_batch(pa.record_batch(columns, schema=schema))
+        if is_csv(output):
+            file.flush()
+            with replacing(sidecar(output)) as record_file:
+                record_file.write(schema.metadata[_METADATA_KEY] + b"\n")
+                record_file.flush()
+                # Two files cannot change at once, and old rows must never stand under a new record.
+                output.unlink(missing_ok=True)
+
+
+def _parquet_writer(file: Any, schema: pa.Schema) -> Any:
+    # Features seldom repeat, and their statistics would swell the footer of a long table.
+    texts = [field.name for field in schema if field.type == pa.string()]
+    return pyarrow.parquet.ParquetWriter(file, schema, use_dictionary=texts, write_statistics=texts)
+
+
+def read_record(table: Path) -> Record:
+    """What a table says of itself. `FileExistsError` unless it is ours, with the same columns."""
     try:
-        if _is_csv(output):
-            metadata = json.loads(_sidecar(output).read_bytes())
-            names = pyarrow.csv.open_csv(output).schema.names if output.exists() else []
+        if is_csv(table):
+            record = json.loads(sidecar(table).read_bytes())
+            names = _csv_header(table) if table.exists() else None
         else:
-            schema = pyarrow.parquet.read_schema(output)
-            metadata, names = json.loads(schema.metadata[_METADATA_KEY]), schema.names
-        return metadata["format"] == _FORMAT and set(names) <= {"path", *metadata["units"]}
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+            with table.open("rb") as file:
+                schema = pyarrow.parquet.read_schema(file)
+            record, names = json.loads(schema.metadata[_METADATA_KEY]), schema.names
+        if record["format"] == _FORMAT:
+            check_version(table, record["format_version"], FORMAT_VERSION)
+            if names in (None, list(record["columns"])):
+                return dict(record)
+    except (FileNotFoundError, csv.Error, pa.ArrowException, ValueError, KeyError, TypeError):
+        pass
+    beside = f" with its {printable(sidecar(table).name)}" if is_csv(table) else ""
+    raise FileExistsError(
+        f"{printable(table)} is not a timbre-torch table{beside}, or its columns were changed"
+    )
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    """A name to write to, which takes the place of `path` only once the writing has succeeded."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def _csv_header(table: Path) -> list[str]:
+    with table.open(encoding="utf-8", newline="") as file:
+        return next(csv.reader(file), [])
+
+
+def read_batches(table: Path, record: Record) -> Iterator[pa.RecordBatch]:
     try:
-        yield partial
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        if is_csv(table):
+            types = pyarrow.csv.ConvertOptions(column_types=schema_of(record))
+            with pa.OSFile(os.fsencode(table)) as file:
+                yield from pyarrow.csv.open_csv(file, None, _MULTILINE, types)
+        else:
+            with table.open("rb") as file:
+                yield from pyarrow.parquet.ParquetFile(file).iter_batches(ROWS_AT_ONCE)
+    except pa.ArrowException as error:
+        raise OSError(f"{printable(table)} is damaged: {str(error)[:200]}") from error
+
+
+def read_table(table: Path) -> pa.Table:
+    record = read_record(table)
+    return pa.Table.from_batches(read_batches(table, record), schema_of(record))

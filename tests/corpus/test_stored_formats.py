@@ -1,0 +1,135 @@
+"""What users have stored must open in every release. Add versions here; never edit one."""
+
+import contextlib
+import hashlib
+import json
+import sqlite3
+import struct
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+import timbre_torch as tt
+from tests.corpus.helpers import command
+
+FEATURE = "cqt.coefficient_2.mean"
+FLAGS = ["--features", FEATURE, "--sample-rate", "8000"]
+SETTINGS_1 = {
+    "sets": ["cqt"],
+    "features": [FEATURE],
+    "sample_rate": 8000.0,
+    "full_scale_db": None,
+    "channels": "mix",
+    "window": None,
+    "hop": None,
+    "frames": None,
+}
+TABLE_1 = {
+    "format": "timbre-torch feature table",
+    "format_version": 1,
+    "library_version": "0.1.0",
+    "settings": SETTINGS_1,
+    "columns": {
+        "path": "string",
+        "duration": "float64",
+        "sample_rate": "int64",
+        FEATURE: "float32",
+    },
+    "units": {"duration": "s", "sample_rate": "Hz", FEATURE: "1"},
+    "failures": 1,
+    "rows": 1,
+}
+ERRORS_1 = b"path,start,end,cause,format_version\r\nbad.wav,,,the file is empty,1\r\n"
+JOURNAL_1 = """
+PRAGMA application_id = 1414812238;
+PRAGMA user_version = 1;
+CREATE TABLE run (record TEXT NOT NULL);
+CREATE TABLE outcomes (key BLOB PRIMARY KEY, has_failed INTEGER NOT NULL, causes TEXT NOT NULL);
+CREATE TABLE results (
+    key BLOB, segment INTEGER, channel INTEGER, first INTEGER, length INTEGER, rate INTEGER,
+    frames TEXT, features BLOB, PRIMARY KEY (key, segment, channel)
+);
+"""
+
+
+def write_shards_1(version=1):
+    def record(index):
+        shard = {"index": index, "count": 2, "inputs": "0" * 64}
+        return json.dumps({**TABLE_1, "format_version": version, "shard": shard})
+
+    Path("t.shard-1-of-2.csv").write_text(
+        f"path,duration,sample_rate,{FEATURE}\na.wav,1,8000,0.5\n"
+    )
+    Path("t.shard-1-of-2.csv.json").write_text(record(1))
+    row = {"path": ["b.wav"], "duration": [2.0], "sample_rate": [8000]}
+    table = pa.table(
+        {**row, FEATURE: pa.array([0.25], "float32")}, metadata={"timbre_torch": record(2)}
+    )
+    pyarrow.parquet.write_table(table, "t.shard-2-of-2.parquet")
+    for name in ("t.shard-1-of-2.csv", "t.shard-2-of-2.parquet"):
+        Path(f"{name}.errors.csv").write_bytes(ERRORS_1)
+
+
+def write_journal_1(file, version=1):
+    status = file.stat()
+    identity = [file.absolute(), status.st_size, status.st_mtime_ns, 0.0, None]
+    key = hashlib.sha256("\0".join(map(str, identity)).encode()).digest()[:16]
+    run = {"library_version": "0.0.9", "settings": SETTINGS_1, "sources": [str(file.absolute())]}
+    row = (key, 0, 1, 0, 4000, 8000, None, struct.pack("<f", 12.5))
+    with contextlib.closing(sqlite3.connect("t.csv.unfinished")) as database, database:
+        database.executescript(f"{JOURNAL_1} PRAGMA user_version = {version};")
+        database.execute("INSERT INTO run VALUES (?)", [json.dumps(run)])
+        database.execute("INSERT INTO outcomes VALUES (?, 0, '[\"a doubt\"]')", [key])
+        database.execute("INSERT INTO results VALUES (?,?,?,?,?,?,?,?)", row)
+
+
+def test_we_write_version_1(corpus):
+    Path("bad.wav").touch()
+    assert command("extract", corpus / "0000.wav", "bad.wav", "-o", "t.csv", *FLAGS) == 3
+    record = json.loads(Path("t.csv.json").read_text())
+    assert record == {**TABLE_1, "library_version": tt.__version__}
+    assert Path("t.csv.errors.csv").read_bytes() == ERRORS_1
+
+
+def test_the_digest_of_a_list_of_files_stays(corpus):
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS, "--shard", "0/1") == 0
+    digest = hashlib.sha256(b"sounds/0000.wav\x000.0\0None\0").hexdigest()
+    record = json.loads(Path("t.shard-1-of-1.csv.json").read_text())
+    assert record["shard"] == {"index": 1, "count": 1, "inputs": digest}
+
+
+def test_shards_and_errors_of_version_1_merge(corpus):
+    write_shards_1()
+    assert command("merge", "-o", "t.parquet") == 3
+    assert pyarrow.parquet.read_table("t.parquet")[FEATURE].to_pylist() == [0.5, 0.25]
+    assert Path("t.parquet.errors.csv").read_text().count("bad.wav,,,the file is empty") == 2
+
+
+def test_an_unfinished_run_of_version_1_is_finished(corpus, capsys):
+    write_journal_1(corpus / "0000.wav")
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS) == 0
+    assert Path("t.csv").read_text().splitlines()[1] == '"sounds/0000.wav",0.5,8000,12.5'
+    assert "a doubt" in Path("t.csv.warnings.csv").read_text()
+    assert "timbre-torch 0.0.9 began the run" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("write", "arguments"),
+    [
+        (lambda: write_shards_1(2), "merge -o t.csv"),
+        (lambda: write_shards_1(2), "extract sounds -o t.shard-2-of-2.parquet"),
+        (lambda: write_journal_1(Path("sounds/0000.wav"), 2), "extract sounds -o t.csv"),
+        (
+            lambda: Path("t.csv.errors.csv").write_bytes(ERRORS_1.replace(b",1\r", b",2\r")),
+            "extract sounds -o t.csv",
+        ),
+    ],
+)
+def test_a_newer_version_is_refused_and_left_alone(corpus, capsys, write, arguments):
+    write()
+    before = {path: path.read_bytes() for path in Path().glob("t.*")}
+    assert command(*arguments.split()) == 1
+    assert "has format version 2" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path().glob("t.*")} == before

@@ -1,0 +1,38 @@
+"""The options that several commands share."""
+
+import argparse
+
+from timbre_torch.features import SETS
+
+
+def add_feature_options(parser: argparse.ArgumentParser) -> None:
+    def names(text: str) -> list[str]:
+        return [name.strip() for name in text.split(",")]
+
+    group = parser.add_argument_group("which features")
+    group.add_argument(
+        "--sets",
+        type=names,
+        action="extend",
+        metavar="SET,...",
+        help=f"feature sets, from: {', '.join(SETS)} (default: all)",
+    )
+    group.add_argument(
+        "--features",
+        type=names,
+        action="extend",
+        metavar="NAME,...",
+        help="only these names, or those that match patterns like '*.centroid.*'",
+    )
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="the table: a .parquet or .csv file"
+    )
+    group.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace OUT even if it is not an unchanged timbre-torch table",
+    )

@@ -1,0 +1,36 @@
+"""Telling the user what became of a table."""
+
+import sys
+
+from tqdm import tqdm
+
+from timbre_torch.cli.status import Status
+from timbre_torch.corpus.output import Written
+from timbre_torch.corpus.problem_files import problems_path
+from timbre_torch.corpus.problems import counted, printable
+
+STATUSES = (
+    "The exit status is 0 if every file has its rows, 3 if only some have, 1 if none has or the "
+    "command was refused, and 2 for a bad option."
+)
+
+
+def say(message: str) -> None:
+    """On standard error, and above the progress bar if there is one."""
+    tqdm.write(printable(message), file=sys.stderr)
+
+
+def conclude(written: Written) -> Status:
+    output, rows, failures, problems = written
+    if rows is None or (failures and not rows):
+        parts = ["timbre-torch: error: no file could be analysed"]
+    else:
+        parts = [f"wrote {counted(rows, 'row')} to {output}"]
+    if failures:
+        parts.append(f"{failures} failed, see {problems_path(output, failures=True)}")
+    if doubts := sum(not problem.is_failure for problem in problems):
+        parts.append(f"{counted(doubts, 'warning')}, see {problems_path(output, failures=False)}")
+    say("; ".join(parts))
+    if rows is not None and not failures:
+        return Status.SUCCESS
+    return Status.PARTIAL_SUCCESS if rows else Status.FAILURE

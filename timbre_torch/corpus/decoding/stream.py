@@ -1,0 +1,53 @@
+"""What every decoder offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+
+_BLOCK_SAMPLES = 1 << 18
+
+
+class DecodingError(Exception):
+    """The message is the cause, to follow the file's name."""
+
+
+class Stream(ABC):
+    """An open recording, read from front to back."""
+
+    def __init__(self, rate: int, channels: int, duration: float | None) -> None:
+        if rate < 1 or channels < 1:
+            raise DecodingError(f"its header is damaged: {channels} channels at {rate} Hz")
+        self.rate, self.channels = rate, channels
+        self.duration = duration
+        """In seconds, if the header states it rather than lets it be guessed."""
+        self.block_frames = max(1, _BLOCK_SAMPLES // channels)
+        self.position = 0
+        """The frame that the next block starts with."""
+        self.warnings: list[str] = []
+
+    def read(self) -> Samples | None:
+        """The next block (time, channel) with full scale at ±1, or None at the end."""
+        block = self._decode()
+        if block is None or not len(block):
+            return None
+        self.position += len(block)
+        return block
+
+    def skip_towards(self, frame: int) -> None:  # noqa: B027
+        """Jump ahead, at most to `frame`, where the format allows that to the sample."""
+
+    def warn(self, cause: str) -> None:
+        if cause not in self.warnings:
+            self.warnings.append(cause)
+
+    def warn_of_truncation(self) -> None:
+        self.warn("it is truncated, and was read as far as it goes")
+
+    @abstractmethod
+    def _decode(self) -> Samples | None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...

@@ -1,0 +1,95 @@
+"""Running under torchrun. Rank 0 is the writer, and every rank takes tasks from one queue.
+
+The queues live in torchrun's own key-value store, so no process group is needed.
+"""
+
+import io
+import os
+import pickle
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import Any
+
+import torch.distributed as dist
+
+from timbre_torch.core.analyser import Feature
+from timbre_torch.corpus.devices import choose_device
+from timbre_torch.corpus.messages import File, Outcome, Report, Row, Task
+from timbre_torch.corpus.problems import Problem, Span
+from timbre_torch.corpus.segments import Cutting
+from timbre_torch.corpus.settings import Settings
+from timbre_torch.corpus.worker import Worker
+
+_POLL_SECONDS = 0.05
+_TASKS_EACH_TO_DECODE_AHEAD = 16
+_MESSAGES = {
+    (kind.__module__, kind.__name__): kind
+    for kind in (Cutting, Feature, File, Outcome, Problem, Report, Row, Settings, Span, Task)
+}
+
+
+def is_under_torchrun() -> bool:
+    return "TORCHELASTIC_RUN_ID" in os.environ and int(os.environ.get("WORLD_SIZE", "1")) > 1
+
+
+class _MessageReader(pickle.Unpickler):
+    """Anyone who reaches the store can write to it, so nothing in it may run code."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) not in _MESSAGES:
+            raise pickle.UnpicklingError(f"{module}.{name} is no message of timbre-torch")
+        return _MESSAGES[module, name]
+
+
+class Team:
+    """This process among the others."""
+
+    def __init__(self, device: str | None) -> None:
+        self._device = choose_device(device, int(os.environ["LOCAL_RANK"]))
+        store, rank, self._size = next(dist.rendezvous("env://"))  # type: ignore[attr-defined]
+        # The store outlives a restart of the processes.
+        attempt = os.environ.get("TORCHELASTIC_RESTART_COUNT", "0")
+        self._store = dist.PrefixStore(f"timbre-torch/{attempt}", store)  # type: ignore[attr-defined]
+        self.is_writer: bool = rank == 0
+
+    def lead(self, settings: Settings, tasks: Iterator[Task]) -> Generator[Report, None, None]:
+        """The writer's engine."""
+        unfinished = count = 0
+        for task in tasks:
+            count += 1
+            unfinished += sum(len(file.spans.keys() - task.settled) for file in task.files)
+            self._store.queue_push("tasks", pickle.dumps(task))
+        self._store.set("start", pickle.dumps((settings, count)))  # type: ignore[arg-type]
+        with closing(self._work(settings, count)) as own:
+            while unfinished:
+                reports = [*self._drain("reports"), *filter(None, [next(own, None)])]
+                for report in reports:
+                    unfinished -= len(report.outcomes)
+                    yield report
+                if not reports:
+                    time.sleep(_POLL_SECONDS)
+
+    def follow(self) -> None:
+        """The whole work of any other rank. If the writer fails, torchrun ends the rest."""
+        while not self._store.check(["start"]):
+            time.sleep(_POLL_SECONDS)
+        with closing(self._work(*_read(self._store.get("start")))) as reports:
+            for report in reports:
+                self._store.queue_push("reports", pickle.dumps(report))
+
+    def _work(self, settings: Settings, tasks: int) -> Generator[Report, None, None]:
+        # Of a few long recordings, one that waits here would be missed by an idle process.
+        decode_ahead = tasks >= _TASKS_EACH_TO_DECODE_AHEAD * self._size
+        return Worker(settings, self._device).run(self._drain("tasks"), decode_ahead=decode_ahead)
+
+    def _drain(self, queue: str) -> Iterator[Any]:
+        while True:
+            try:
+                yield _read(self._store.queue_pop(queue, block=False))
+            except dist.QueueEmptyError:
+                return
+
+
+def _read(message: bytes) -> Any:
+    return _MessageReader(io.BytesIO(message)).load()

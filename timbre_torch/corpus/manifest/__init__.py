@@ -1,0 +1,1 @@
+"""Lists of recordings, as people and spreadsheets write them."""
