@@ -73,6 +73,7 @@ def test_one_sample_survives_downsampling(tmp_path):
         ("x.wav", lambda path: path.touch(), "the file is empty"),
         ("x.wav", lambda path: path.write_text("not audio at all"), "cannot decode it"),
         ("x.raw", lambda path: path.write_bytes(bytes(99)), "no header"),
+        ("x.wav", lambda path: soundfile.write(path, np.zeros(9), 10**9), "header is damaged"),
         ("x.wav", lambda path: soundfile.write(path, np.zeros(0), 8000), "no samples"),
         ("x.wav", lambda path: soundfile.write(path, np.array([0, np.nan]), 8000, "FLOAT"), "NaN"),
     ],

@@ -1,25 +1,23 @@
 """Real torchrun processes and a real Dask cluster, all on 127.0.0.1."""
 
-import os
 import pickle
-import signal
 import socket
 import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
+import distributed
 import pyarrow.parquet
 import pytest
 import torch
 
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_same_table, command, make_corpus
+from tests.corpus.loopback import TORCHRUN, start_cluster, worker_processes
 from timbre_torch.corpus.devices import choose_device
 from timbre_torch.corpus.engines import torchrun
 from timbre_torch.corpus.journal import Journal
-
-dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 
 # The command with small tasks. Each process waits until both have one, so neither takes them all.
 RANK = """
@@ -43,13 +41,46 @@ def test_two_torchrun_processes_finish_a_run_that_one_began(corpus, spy, environ
     spy.interrupt_after(1)
     assert command(*arguments) == 130
     Path("rank.py").write_text(RANK)
-    launcher = [sys.executable, "-m", "tests.corpus.loopback_torchrun", "--nproc-per-node", "2"]
     run = subprocess.run(
-        [*launcher, "rank.py", *arguments], env=environment, capture_output=True, timeout=600
+        [*TORCHRUN, "rank.py", *arguments], env=environment, capture_output=True, timeout=600
     )
     assert run.returncode == 0, run.stderr.decode()
     assert run.stderr.count(b"wrote 12 rows") == run.stderr.count(b"with 4 of 12 done") == 1
     assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
+
+
+@pytest.fixture
+def as_rank(monkeypatch):
+    """Makes the command take itself for one of two processes, and returns their store."""
+    store = torch.distributed.HashStore()
+
+    def become(rank):
+        for name, value in {"TORCHELASTIC_RUN_ID": 0, "WORLD_SIZE": 2, "LOCAL_RANK": rank}.items():
+            monkeypatch.setenv(name, str(value))
+        monkeypatch.setattr(torch.distributed, "rendezvous", lambda _: iter([(store, rank, 2)]))
+        return store
+
+    return become
+
+
+def test_a_writer_without_work_lets_the_others_go(corpus, as_rank):
+    arguments = ["extract", corpus, "-o", "t.csv", *CHEAP_FLAGS, "--shard", "1/2"]
+    assert command(*arguments) == 0
+    store = as_rank(0)
+    assert command(*arguments) == 0
+    assert store.num_keys() == 1  # or the next command would wait for ever
+    as_rank(1)
+    assert command(*arguments) == 0
+
+
+def test_a_process_that_loses_the_store_says_so(corpus, as_rank, monkeypatch, capsys):
+    def lost(_):
+        raise torch.distributed.DistNetworkError("Connection reset by peer")
+
+    as_rank(1)
+    monkeypatch.setattr(torchrun.Team, "follow", lost)
+    assert command("extract", corpus, "-o", "t.csv") == 1
+    assert "lost touch with torchrun" in capsys.readouterr().err
 
 
 def test_the_store_passes_only_our_own_messages():
@@ -65,55 +96,21 @@ def test_each_process_gets_a_device_of_its_own(monkeypatch):
     assert named == ["cuda:1", "cuda:0", "cpu"]
 
 
-def start_cluster(threads=0):
-    """A scheduler, with so many workers inside this process."""
-    return distributed.LocalCluster(
-        host="127.0.0.1",
-        protocol="tcp",
-        threads_per_worker=1,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        processes=False,
-        n_workers=threads,
-        worker_dashboard_address=None,
-    )
-
-
-@pytest.fixture
-def start_worker(environment):
-    workers = []
-
-    def start(cluster):
-        program = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        program += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        program += ["--nthreads", "1", "--no-nanny", "--preload", "timbre_torch"]
-        workers.append(subprocess.Popen(program, cwd="/", env=environment))
-        return workers[-1]
-
-    yield start
-    for worker in workers:
-        worker.kill()
-        worker.wait()
-
-
-def test_a_dask_cluster_that_loses_a_worker(corpus, start_worker, monkeypatch):
+def test_a_dask_cluster_that_loses_a_worker(corpus, environment, monkeypatch):
     make_corpus(corpus, 120, 0.05)
     expected, store, stored = tt.extract(corpus, **CHEAP).table, Journal.store, []
 
     def kill_midway(journal, report):
         stored.append(report)
         if len(stored) == 10:
-            os.kill(victim.pid, signal.SIGKILL)
+            victim.kill()
         store(journal, report)
 
     monkeypatch.setattr(Journal, "store", kill_midway)
-    with start_cluster() as cluster:
-        victim, _ = (start_worker(cluster) for _ in range(2))
-        with distributed.Client(cluster) as client:
-            client.wait_for_workers(2, timeout=600)
+    with start_cluster() as cluster, worker_processes(cluster, 2, environment) as (victim, _):
         arguments = ["-o", "t.parquet", *CHEAP_FLAGS, "--scheduler", cluster.scheduler_address]
         assert command("extract", corpus, *arguments) == 0
-    assert (victim.wait(), len(stored)) == (-9, 30)
+        assert (victim.wait(), len(stored)) == (-9, 30)
     assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
 
 

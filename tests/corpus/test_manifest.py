@@ -2,6 +2,7 @@ import csv
 import io
 import os
 import random
+import subprocess
 import sys
 import unicodedata
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 import soundfile
 
 import timbre_torch as tt
-from tests.corpus.helpers import CHEAP, assert_rows_are
+from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_rows_are
 from tests.helpers import note
 from timbre_torch.corpus.manifest.reading import read_manifest
 from timbre_torch.corpus.problems import Span
@@ -115,6 +116,36 @@ def test_an_ambiguous_or_broken_list_is_refused_with_the_cause(content, message)
         read(content)
 
 
+@pytest.mark.parametrize("time", ["1,250.75", "1.250,75", "1\xa0250,75", "1'250.75", "20:50,75"])
+def test_long_times_as_spreadsheets_show_them(time):
+    assert read(f"path;end\na b.wav;{time}\n").spans == [Span(0, 1250.75)]
+
+
+@pytest.mark.parametrize("title", ["start_time", "Begin Time (s)", "onset", "End [s]", "stop"])
+def test_a_column_that_may_be_meant_to_cut_gets_a_warning(title):
+    with pytest.warns(UserWarning, match="is only a label; to cut there, name it"):
+        assert read(f"path,{title}\na b.wav,1\n").spans is None
+    assert read(f"path,{title},start,end\na b.wav,x,0,1\n").labels == {title: ["x"]}
+
+
+def test_a_stray_byte_in_a_label_gets_a_warning():
+    with pytest.warns(UserWarning, match="line 3 has a byte that is not UTF-8"):
+        manifest = read(TABLE.encode().replace(b"007", b"\xeb07"))
+    assert manifest.locations == ["sub/é.wav", "a b.wav"]
+
+
+def test_a_job_whose_locale_is_ascii_finds_names_with_accents(environment):
+    Path("list.csv").write_text("path,label\nsub/é.wav,flûte\nsub/à.wav,x\n", "utf-8")
+    environment |= {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    program = [sys.executable, "-m", "timbre_torch", "extract", "--manifest", "list.csv"]
+    program += ["-o", "t.csv", "--frames", "frames", *CHEAP_FLAGS]
+    assert subprocess.run(program, env=environment).returncode == 3
+    (row,) = pyarrow.csv.read_csv("t.csv").to_pylist()
+    assert (row["path"], row["label"]) == ("sub/é.wav", "flûte")
+    assert Path(row["frames"]).exists()
+    assert "sub/à.wav" in Path("t.csv.errors.csv").read_text("utf-8")
+
+
 def test_a_code_page_that_no_name_gives_away():
     content = "path,label\na b.wav,гобой\n".encode("cp1251")
     with pytest.warns(UserWarning, match="read as cp1252. If line 2 .*--encoding"):
@@ -170,7 +201,8 @@ def test_rows_follow_the_list_and_carry_its_labels():
 def test_no_name_becomes_a_formula():
     for name in ("=1+1.wav", "-a.wav", "+b.wav", "@c.wav"):
         Path(name).write_bytes(b"" if name == "@c.wav" else Path("a b.wav").read_bytes())
-    tt.extract(".", "t.csv", **CHEAP, on_failure=lambda _: None)
+    tt.extract(".", "t.csv", **CHEAP, frames="=frames", on_failure=lambda _: None)
+    assert pyarrow.csv.read_csv("t.csv")["frames"][0].as_py().startswith("./=frames")
     paths = pyarrow.csv.read_csv("t.csv")["path"].to_pylist()
     assert paths[:4] == ["./+b.wav", "./-a.wav", "./=1+1.wav", "a b.wav"]
     assert pyarrow.csv.read_csv("t.csv.errors.csv")["path"].to_pylist() == ["./@c.wav"]

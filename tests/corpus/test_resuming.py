@@ -56,6 +56,15 @@ def test_any_interruptions_give_the_same_bits_and_repeat_no_work(corpus, spy, mo
     assert sorted(map(str, Path("frames").iterdir())) == sorted(expected["frames"].to_pylist())
 
 
+def test_rows_whose_frames_were_deleted_are_redone(corpus, spy):
+    interrupted(spy, 2, *EXTRACT, "--frames", "frames")
+    next(Path("frames").glob("0001-*")).unlink()
+    assert command(*EXTRACT, "--frames", "frames") == 0
+    assert "0004" not in spy.files
+    listed = pyarrow.parquet.read_table("t.parquet")["frames"].to_pylist()
+    assert sorted(map(str, Path("frames").iterdir())) == listed
+
+
 def test_changed_new_and_failed_files_are_redone_and_deleted_ones_dropped(corpus, spy):
     sound = (corpus / "0001.wav").read_bytes()
     (corpus / "0001.wav").write_bytes(bytes(len(sound)))

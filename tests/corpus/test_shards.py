@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -34,6 +35,26 @@ def test_labels_survive_csv_shards_as_text(corpus):
         tt.extract(manifest="list.tsv", output="t.csv", **CHEAP, shard=(number, 3))
     assert command("merge", "-o", "t.parquet") == 0
     assert read_table(Path("t.parquet"))["id"].to_pylist() == ["007", "N\nA"] * 2
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "is_redone"),
+    [
+        (lambda: None, [], False),
+        (lambda: None, ["--overwrite"], True),
+        (lambda: None, ["--channels", "1"], True),
+        (lambda: os.utime("sounds/0001.wav", (0, 0)), [], True),
+        (lambda: Path("list").write_text(Path("list").read_text().replace("oboe", "x")), [], True),
+        (lambda: Path("t.shard-1-of-1.csv.errors.csv").unlink(), [], True),
+    ],
+)
+def test_a_finished_shard_is_redone_only_after_a_change(corpus, spy, change, options, is_redone):
+    Path("list").write_text("path,label\nsounds/0001.wav,oboe\ngone.wav,flute\n")
+    arguments = ["extract", "--manifest", "list", "-o", "t.csv", *CHEAP_FLAGS, "--shard", "1/1"]
+    assert command(*arguments) == 3
+    change()
+    assert command(*arguments, *options) == 3
+    assert spy.files == ["0001"] * (1 + is_redone)
 
 
 def test_missing_shards_are_named(corpus, spy, capsys):

@@ -7,6 +7,7 @@ import sqlite3
 import struct
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
@@ -42,6 +43,29 @@ TABLE_1 = {
     "rows": 1,
 }
 ERRORS_1 = b"path,start,end,cause,format_version\r\nbad.wav,,,the file is empty,1\r\n"
+FRAMES_1 = {
+    "format": "timbre-torch frames",
+    "format_version": 1,
+    "path": "sounds/0000.wav",
+    "start": 0.0,
+    "end": 0.2,
+    "channel": None,
+    "settings": {**SETTINGS_1, "frames": "f"},
+    "axes": {
+        "cqt.coefficients": ["cqt.harmonic", "cqt.time"],
+        "cqt.envelope": ["cqt.bin", "cqt.time"],
+        "cqt.pitch": ["cqt.frequency", "cqt.time"],
+    },
+    "units": {
+        "cqt.coefficients": "amplitude²",
+        "cqt.envelope": "amplitude²",
+        "cqt.pitch": "1",
+        "cqt.harmonic": "1",
+        "cqt.bin": "1",
+        "cqt.frequency": "Hz",
+        "cqt.time": "s",
+    },
+}
 JOURNAL_1 = """
 PRAGMA application_id = 1414812238;
 PRAGMA user_version = 1;
@@ -56,7 +80,7 @@ CREATE TABLE results (
 
 def write_shards_1(version=1):
     def record(index):
-        shard = {"index": index, "count": 2, "inputs": "0" * 64}
+        shard = {"index": index, "count": 2, "inputs": "0" * 64, "state": str(index) * 64}
         return json.dumps({**TABLE_1, "format_version": version, "shard": shard})
 
     Path("t.shard-1-of-2.csv").write_text(
@@ -72,10 +96,14 @@ def write_shards_1(version=1):
         Path(f"{name}.errors.csv").write_bytes(ERRORS_1)
 
 
-def write_journal_1(file, version=1):
+def key_1(file):
     status = file.stat()
     identity = [file.absolute(), status.st_size, status.st_mtime_ns, 0.0, None]
-    key = hashlib.sha256("\0".join(map(str, identity)).encode()).digest()[:16]
+    return hashlib.sha256("\0".join(map(str, identity)).encode()).digest()[:16]
+
+
+def write_journal_1(file, version=1):
+    key = key_1(file)
     run = {"library_version": "0.0.9", "settings": SETTINGS_1, "sources": [str(file.absolute())]}
     row = (key, 0, 1, 0, 4000, 8000, None, struct.pack("<f", 12.5))
     with contextlib.closing(sqlite3.connect("t.csv.unfinished")) as database, database:
@@ -97,7 +125,56 @@ def test_the_digest_of_a_list_of_files_stays(corpus):
     assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS, "--shard", "0/1") == 0
     digest = hashlib.sha256(b"sounds/0000.wav\x000.0\0None\0").hexdigest()
     record = json.loads(Path("t.shard-1-of-1.csv.json").read_text())
-    assert record["shard"] == {"index": 1, "count": 1, "inputs": digest}
+    state = hashlib.sha256(key_1(corpus / "0000.wav") + b"[]").hexdigest()
+    assert record["shard"] == {"index": 1, "count": 1, "inputs": digest, "state": state}
+
+
+def test_we_write_every_optional_column_and_warnings_in_version_1(corpus):
+    Path("list.csv").write_text("path,start,end,label\nsounds/0000.wav,0.1,9,x\n")
+    options = ["--channels", "each", "--frames", "frames", *FLAGS]
+    assert command("extract", "--manifest", "list.csv", "-o", "t.parquet", *options) == 0
+    schema = pyarrow.parquet.read_schema("t.parquet")
+    assert " ".join(f"{field.name}:{field.type}" for field in schema) == (
+        "path:string start:double end:double channel:int64 duration:double sample_rate:int64 "
+        f"frames:string label:string {FEATURE}:float"
+    )
+    assert Path("t.parquet.warnings.csv").read_bytes() == (
+        b"path,start,end,cause,format_version\r\n"
+        b'sounds/0000.wav,0.1,9.0,"the recording ends earlier, at 0.2 s",1\r\n'
+    )
+
+
+def test_we_write_frames_of_version_1(corpus):
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS, "--frames", "f") == 0
+    with np.load(next(Path("f").iterdir()), allow_pickle=False) as file:
+        assert json.loads(file["metadata"].item()) == {
+            **FRAMES_1,
+            "library_version": tt.__version__,
+        }
+        assert sorted(file) == sorted([*FRAMES_1["units"], "metadata"])
+        assert (file["cqt.pitch"].dtype, file["cqt.time"].dtype) == ("float32", "float64")
+
+
+def test_we_write_an_unfinished_run_of_version_1(corpus, spy):
+    def layout(database):
+        columns = "SELECT t.name, c.name, c.type, c.pk FROM sqlite_master t"
+        columns += " JOIN pragma_table_info(t.name) c"
+        queries = [columns, "PRAGMA application_id", "PRAGMA user_version"]
+        return [database.execute(query).fetchall() for query in queries]
+
+    spy.interrupt_after(1)
+    assert command("extract", corpus, "-o", "t.csv", *FLAGS) == 130
+    with (
+        contextlib.closing(sqlite3.connect("t.csv.unfinished")) as ours,
+        contextlib.closing(sqlite3.connect(":memory:")) as pinned,
+    ):
+        pinned.executescript(JOURNAL_1)
+        assert layout(ours) == layout(pinned)
+        assert json.loads(ours.execute("SELECT record FROM run").fetchone()[0]) == {
+            "library_version": tt.__version__,
+            "settings": SETTINGS_1,
+            "sources": [str(corpus.absolute())],
+        }
 
 
 def test_shards_and_errors_of_version_1_merge(corpus):

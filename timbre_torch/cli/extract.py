@@ -8,10 +8,11 @@ from timbre_torch.cli.options import add_feature_options, add_output_options
 from timbre_torch.cli.outcome import STATUSES, conclude, say
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.engines import choose_engine
-from timbre_torch.corpus.engines.torchrun import Team, is_under_torchrun
+from timbre_torch.corpus.engines.torchrun import is_under_torchrun, join_team
 from timbre_torch.corpus.inputs import gather_inputs
+from timbre_torch.corpus.messages import Engine
 from timbre_torch.corpus.problems import Problem
-from timbre_torch.corpus.run import run_extraction
+from timbre_torch.corpus.run import Observer, run_extraction
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE, Settings
 from timbre_torch.corpus.shards import check_shard
 
@@ -83,16 +84,27 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 def run(options: argparse.Namespace) -> Status:
     if not is_under_torchrun():
-        engine = choose_engine(options.device, options.scheduler)
-    elif options.scheduler is not None:
+        return _extract(options, choose_engine(options.device, options.scheduler))
+    if options.scheduler is not None:
         raise ValueError("use torchrun or --scheduler, but not both")
-    elif (team := Team(options.device)).is_writer:
-        engine = team.lead
-    else:
+    with join_team(options.device) as team:
+        if team.is_writer:
+            return _extract(options, team.lead)
         team.follow()
         return Status.SUCCESS
-    names = ("sets", "features", "sample_rate", "full_scale_db", "channels", "window", "hop")
-    settings = Settings.checked(frames=options.frames, **{n: getattr(options, n) for n in names})
+
+
+def _extract(options: argparse.Namespace, engine: Engine) -> Status:
+    settings = Settings.checked(
+        sets=options.sets,
+        features=options.features,
+        sample_rate=options.sample_rate,
+        full_scale_db=options.full_scale_db,
+        channels=options.channels,
+        window=options.window,
+        hop=options.hop,
+        frames=options.frames,
+    )
     shard = options.shard and check_shard(options.shard)
     try:
         written = run_extraction(
@@ -102,9 +114,7 @@ def run(options: argparse.Namespace) -> Status:
             Path(options.output),
             shard=shard,
             overwrite=options.overwrite,
-            progress=True,
-            on_problem=_announce,
-            on_resume=lambda done, total: say(f"going on with {done} of {total} done"),
+            observer=Observer(shows_progress=True, on_problem=_announce, on_notice=say),
         )
     except KeyboardInterrupt:
         say("timbre-torch: interrupted; the same command goes on where it stopped")

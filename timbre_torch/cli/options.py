@@ -34,5 +34,5 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--overwrite",
         action="store_true",
-        help="replace OUT even if it is not an unchanged timbre-torch table",
+        help="replace OUT even if it is not a timbre-torch table, or an unfinished run differs",
     )

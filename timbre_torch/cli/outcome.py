@@ -21,11 +21,13 @@ def say(message: str) -> None:
 
 
 def conclude(written: Written) -> Status:
-    output, rows, failures, problems = written
+    output, rows, failures, problems, is_new = written
     if rows is None or (failures and not rows):
         parts = ["timbre-torch: error: no file could be analysed"]
-    else:
+    elif is_new:
         parts = [f"wrote {counted(rows, 'row')} to {output}"]
+    else:
+        parts = [f"kept {output}, which is up to date; --overwrite computes it again"]
     if failures:
         parts.append(f"{failures} failed, see {problems_path(output, failures=True)}")
     if doubts := sum(not problem.is_failure for problem in problems):

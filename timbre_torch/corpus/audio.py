@@ -10,7 +10,7 @@ from timbre_torch.corpus.problems import AnyPath, AudioFileError, Span, printabl
 from timbre_torch.corpus.segments import Cutting, Segment, cut_segments, resample
 from timbre_torch.corpus.tape import Channels, check_channels
 
-__all__ = ["AnyPath", "AudioFileError", "load", "printable"]
+__all__ = ["AudioFileError", "load"]
 
 
 def load(

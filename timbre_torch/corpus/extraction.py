@@ -14,7 +14,7 @@ from timbre_torch.corpus.assembly import describe_table
 from timbre_torch.corpus.engines import choose_engine
 from timbre_torch.corpus.inputs import gather_inputs
 from timbre_torch.corpus.problems import AnyPath, AudioFileError, Problem, counted
-from timbre_torch.corpus.run import run_extraction
+from timbre_torch.corpus.run import Observer, run_extraction
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, Settings
 from timbre_torch.corpus.shards import check_shard
 from timbre_torch.corpus.tables import read_table, schema_of
@@ -115,8 +115,7 @@ def extract(
             Path(output),
             shard=part,
             overwrite=overwrite,
-            progress=progress,
-            on_problem=on_problem,
+            observer=Observer(progress, on_problem),
         )
         if written.rows is None:
             table = schema_of(describe_table(inputs, settings)).empty_table()

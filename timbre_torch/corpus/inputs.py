@@ -1,6 +1,7 @@
 """What a run is asked to analyse, from folders or from a manifest."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from timbre_torch.corpus.discovery import find_audio
 from timbre_torch.corpus.manifest.reading import read_manifest
+from timbre_torch.corpus.messages import Key
 from timbre_torch.corpus.problems import WHOLE, AnyPath, Problem, Span, printable
 
 
@@ -49,6 +51,11 @@ class Inputs:
                 f"{printable(entry.path)}\0{entry.span.start}\0{entry.span.end}\0".encode()
             )
         return digest.hexdigest()
+
+    def state(self, keys: list[Key]) -> str:
+        """Changes with any label, and with the size or time of any file."""
+        labels = json.dumps([cells.to_pylist() for cells in self.labels.values()])
+        return hashlib.sha256(b"".join(keys) + labels.encode()).hexdigest()
 
 
 def gather_inputs(

@@ -78,6 +78,11 @@ class Journal:
             self._database.executemany("REPLACE INTO results VALUES (?,?,?,?,?,?,?,?)", report.rows)
             self._database.executemany("REPLACE INTO outcomes VALUES (?,?,?)", outcomes)
 
+    def forget(self, key: Key) -> None:
+        with self._database:
+            for table in ("outcomes", "results"):
+                self._database.execute(f"DELETE FROM {table} WHERE key = ?", [key])
+
     def has_failed(self, key: Key) -> bool | None:
         """None while the span is unfinished."""
         query = "SELECT has_failed FROM outcomes WHERE key = ?"

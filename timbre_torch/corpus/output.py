@@ -20,9 +20,10 @@ class Written(NamedTuple):
 
     output: Path
     rows: int | None
-    """None if there is no new table."""
+    """None if there were none to write."""
     failures: int
     problems: list[Problem]
+    is_new: bool = True
 
 
 def check_output(output: Path, overwrite: bool) -> None:
@@ -44,6 +45,17 @@ def check_output(output: Path, overwrite: bool) -> None:
         raise FileExistsError(
             f"{error}; choose another output, or replace it with --overwrite (overwrite=True)"
         ) from error
+
+
+def find_written(output: Path, record: Record) -> Written | None:
+    """What an earlier run came to, if it wrote the table of this record and left it complete."""
+    if not output.exists():
+        return None
+    stored, problems = read_record(output), read_problems(output)
+    failures = sum(problem.is_failure for problem in problems)
+    if stored["rows"] and stored == {**record, "failures": failures, "rows": stored["rows"]}:
+        return Written(output, stored["rows"], failures, problems, is_new=False)
+    return None
 
 
 def publish(

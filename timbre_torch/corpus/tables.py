@@ -58,14 +58,14 @@ def sidecar(table: Path) -> Path:
 
 def write_table(output: Path, record: Record, batches: Iterable[pa.RecordBatch]) -> None:
     schema = schema_of(record)
+    paths = ["path", "frames"] if record["settings"]["frames"] else ["path"]
     with replacing(output) as file:
         open_writer = pyarrow.csv.CSVWriter if is_csv(output) else _parquet_writer
         with open_writer(file, schema) as writer:
             for batch in batches:
                 columns = batch.columns
-                if is_csv(output):
-                    guard = pyarrow.compute.replace_substring_regex
-                    columns[0] = guard(columns[0], FORMULA_START, r"./\1")
+                for at in map(schema.get_field_index, paths) if is_csv(output) else ():
+                    columns[at] = _without_formulas(columns[at])
                 writer.write_batch(pa.record_batch(columns, schema=schema))
         if is_csv(output):
             file.flush()
@@ -74,6 +74,10 @@ def write_table(output: Path, record: Record, batches: Iterable[pa.RecordBatch])
                 record_file.flush()
                 # Two files cannot change at once, and old rows must never stand under a new record.
                 output.unlink(missing_ok=True)
+
+
+def _without_formulas(paths: pa.Array) -> pa.Array:
+    return pyarrow.compute.replace_substring_regex(paths, FORMULA_START, r"./\1")
 
 
 def _parquet_writer(file: Any, schema: pa.Schema) -> Any:

@@ -32,9 +32,12 @@ class SndfileStream(Stream):
             raise DecodingError(f"cannot decode it: {cause}") from error
         self._has_ended = False
         rate, frames = self._file.samplerate, self._file.frames
-        super().__init__(
-            rate, self._file.channels, frames / rate if frames < _UNKNOWN_LENGTH else None
-        )
+        duration = frames / rate if frames < _UNKNOWN_LENGTH else None
+        try:
+            super().__init__(rate, self._file.channels, duration)
+        except DecodingError:
+            self.close()
+            raise
 
     def skip_towards(self, frame: int) -> None:
         frame = min(frame, self._file.frames - 1)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Samples = NDArray[np.float32]
 
 _BLOCK_SAMPLES = 1 << 18
+# Above any recorder's, and low enough that resampling takes no minutes.
+_HIGHEST_RATE = 50_000_000
 
 
 class DecodingError(Exception):
@@ -18,7 +20,7 @@ class Stream(ABC):
     """An open recording, read from front to back."""
 
     def __init__(self, rate: int, channels: int, duration: float | None) -> None:
-        if rate < 1 or channels < 1:
+        if not 1 <= rate <= _HIGHEST_RATE or channels < 1:
             raise DecodingError(f"its header is damaged: {channels} channels at {rate} Hz")
         self.rate, self.channels = rate, channels
         self.duration = duration

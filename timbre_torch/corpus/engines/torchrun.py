@@ -8,7 +8,7 @@ import os
 import pickle
 import time
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import torch.distributed as dist
@@ -74,9 +74,14 @@ class Team:
         """The whole work of any other rank. If the writer fails, torchrun ends the rest."""
         while not self._store.check(["start"]):
             time.sleep(_POLL_SECONDS)
-        with closing(self._work(*_read(self._store.get("start")))) as reports:
-            for report in reports:
-                self._store.queue_push("reports", pickle.dumps(report))
+        if start := _read(self._store.get("start")):
+            with closing(self._work(*start)) as reports:
+                for report in reports:
+                    self._store.queue_push("reports", pickle.dumps(report))
+
+    def dismiss(self) -> None:
+        """Let those go that still wait for work, since the writer has none."""
+        self._store.set("start", pickle.dumps(None))  # type: ignore[arg-type]
 
     def _work(self, settings: Settings, tasks: int) -> Generator[Report, None, None]:
         # Of a few long recordings, one that waits here would be missed by an idle process.
@@ -89,6 +94,21 @@ class Team:
                 yield _read(self._store.queue_pop(queue, block=False))
             except dist.QueueEmptyError:
                 return
+
+
+@contextmanager
+def join_team(device: str | None) -> Iterator[Team]:
+    try:
+        team = Team(device)
+        try:
+            yield team
+        finally:
+            if team.is_writer:
+                team.dismiss()
+    except dist.DistError as error:
+        raise ConnectionError(
+            "lost touch with torchrun's first node; the same command goes on where it stopped"
+        ) from error
 
 
 def _read(message: bytes) -> Any:

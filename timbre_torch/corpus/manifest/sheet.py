@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+OWN_COLUMNS = ("path", "start", "end")
+
 _DELIMITERS = ",;\t|"
 _LINES_TO_HEADER = 50
 _PATH_SYNONYMS = re.compile(r"(audio|wav)?[ _-]?(file[ _-]?(name|path)?|path)")
@@ -14,7 +16,7 @@ _SPACES = " \t\xa0\u200b\u202f\u3000"
 
 class Sheet(NamedTuple):
     columns: dict[str, list[str]]
-    """The cells by header; ``path``, ``start`` and ``end`` are spelt so and trimmed."""
+    """The cells by header; `OWN_COLUMNS` are spelt so and trimmed."""
     lines: list[int]
     """The line that each row ends on."""
     delimiter: str | None
@@ -75,7 +77,7 @@ def _table(lines: list[str], header_index: int, delimiter: str) -> Sheet:
                 f"put a cell that holds {delimiter!r} in double quotes"
             )
         for index, name in enumerate(names):
-            kept = trimmed if name in ("path", "start", "end") else cells
+            kept = trimmed if name in OWN_COLUMNS else cells
             columns[name].append(kept[index] if index < len(cells) else "")
         if not columns["path"][-1]:
             raise ValueError(f"line {number} has no path; fill it in or delete the line")

@@ -9,11 +9,14 @@ from timbre_torch.corpus.problems import WHOLE, Span
 _NUMBER = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d+)?)")
 _MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# Such as 1,250.75 or 1 250, where the mark between the thousands can be nothing else.
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,\s'])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 
 def read_spans(sheet: Sheet) -> list[Span]:
     blank = [""] * len(sheet.lines)
     starts, ends = sheet.columns.get("start", blank), sheet.columns.get("end", blank)
+    starts, ends = list(map(_ungrouped, starts)), list(map(_ungrouped, ends))
     # Where no time shows which mark is the decimal one, semicolons speak for the comma.
     clear = "".join(cell for cell in starts + ends if not _MAY_BE_THOUSANDS.fullmatch(cell))
     marks = {mark for mark in ".," if mark in clear} or {".", *("," * (sheet.delimiter == ";"))}
@@ -24,6 +27,11 @@ def read_spans(sheet: Sheet) -> list[Span]:
             raise ValueError(f"line {line}: the end {end!r} is not later than the start {start!r}")
         spans.append(WHOLE if span == WHOLE else span)
     return spans
+
+
+def _ungrouped(cell: str) -> str:
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped and not _NUMBER.fullmatch(cell) else cell
 
 
 def _seconds(cell: str, decimal_marks: set[str], line: int) -> float | None:

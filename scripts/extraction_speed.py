@@ -1,0 +1,105 @@
+"""Measure ``timbre-torch extract``: its overhead, its scaling, and its memory on a long recording.
+
+Run it from the repository's root: ``python -m scripts.extraction_speed [notes] [scaling] [hour]``.
+Times are processor seconds of all threads, with one thread for torch and start-up left out.
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import torch
+from torch.nn.utils.rnn import pad_sequence
+
+import timbre_torch as tt
+from benchmarks.harness import _high_water_mark
+from timbre_torch.cli.main import main
+from timbre_torch.corpus.batching import batch_by_length
+
+NOTES = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared")) / "data" / "notes"
+
+
+def in_new_process(work: Callable[..., float], *arguments: object) -> tuple[float, float]:
+    """The seconds that `work` returns, and the peak of the process in megabytes."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, work, *arguments).result()
+
+
+def _measure(work: Callable[..., float], *arguments: object) -> tuple[float, float]:
+    torch.set_num_threads(1)
+    return work(*arguments), _high_water_mark() / 1e6
+
+
+def command(*arguments: object) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.process_time()
+        assert main(["extract", *map(str, arguments), "-o", f"{folder}/t.parquet"]) == 0
+        return time.process_time() - start
+
+
+def model_alone(sets: str) -> float:
+    """The notes are decoded, sorted by length and padded beforehand."""
+    notes = [tt.load(path, sample_rate=44100)[0] for path in sorted(NOTES.glob("*/*.flac"))]
+    groups = batch_by_length([len(note) / 44100 for note in notes], 30)
+    batches = [
+        (pad_sequence([notes[i] for i in group], True), [len(notes[i]) for i in group])
+        for group in groups
+    ]
+    model, start = tt.TimbreFeatures(44100, sets=sets.split(",")), time.process_time()
+    with torch.inference_mode():
+        for batch in batches:
+            model(*batch)
+    return time.process_time() - start
+
+
+def notes(_: Path) -> None:
+    sound = sum(soundfile.info(path).duration for path in NOTES.glob("*/*.flac"))
+    start = time.process_time()
+    for path in NOTES.glob("*/*.flac"):
+        tt.load(path, sample_rate=44100)
+    print(f"{sound:.0f} s of notes; decoding takes {time.process_time() - start:.1f} s")
+    for sets in (",".join(tt.TimbreFeatures(44100).analysers), "auditory", "cqt"):
+        (whole, peak), (model, _) = (
+            in_new_process(command, NOTES, "--sets", sets),
+            in_new_process(model_alone, sets),
+        )
+        print(
+            f"{sets}: the command {whole:.1f} s and {peak:.0f} MB, the model {model:.1f} s, "
+            f"ratio {whole / model:.2f}, {sound / whole:.1f} times real time"
+        )
+
+
+def scaling(folder: Path) -> None:
+    """Short sounds and a cheap set, so that the bookkeeping shows."""
+    noise, results = np.random.default_rng(0), []
+    for first, count in ((0, 3000), (3000, 30000)):
+        for index in range(first, count):
+            soundfile.write(folder / f"{index}.wav", noise.uniform(-0.5, 0.5, 4000), 16000)
+        results.append(in_new_process(command, folder, "--sets", "cqt", "--sample-rate", 16000))
+        print(f"{count} files: {results[-1][0]:.1f} s, {results[-1][1]:.0f} MB")
+    print("ratios: time {:.2f}, memory {:.2f}".format(*np.divide(results[1], results[0])))
+
+
+def hour(folder: Path) -> None:
+    sounds = (soundfile.read(path)[0] for path in sorted(NOTES.glob("*/*.flac"))[::5])
+    stereo = np.concatenate(list(sounds))[: 300 * 48000, None] * [0.5, 0.3]
+    with soundfile.SoundFile(folder / "hour.flac", "w", 48000, 2, "PCM_24") as file:
+        for _ in range(12):
+            file.write(stereo)
+        assert file.frames == 3600 * 48000
+    seconds, peak = in_new_process(command, folder, "--window", 5)
+    print(f"one hour of stereo at 48 kHz, all sets, --window 5: {seconds:.0f} s, {peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    measurements = {"notes": notes, "scaling": scaling, "hour": hour}
+    for name in sys.argv[1:] or measurements:
+        with tempfile.TemporaryDirectory() as scratch:
+            measurements[name](Path(scratch))
