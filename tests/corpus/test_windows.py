@@ -112,6 +112,8 @@ def test_frames_are_the_models_outputs_with_their_axes(tmp_path):
     about, segment = json.loads(saved.pop("metadata").item()), sound[8000:, 1]
 
     auditory, cqt, toolbox = tt.AuditoryModel(16000), tt.CQTSEC(16000), tt.TimbreToolbox(16000)
+    tract = tt.TractFeatures(16000)
+    maps = tract(segment)
     expected = {
         "auditory.roughness": auditory(segment).roughness,
         "auditory.time": 0.5 + auditory.frame_times(4800),
@@ -120,6 +122,11 @@ def test_frames_are_the_models_outputs_with_their_axes(tmp_path):
         "cqt.harmonic": torch.arange(1, 21),
         "toolbox.harmonic.f0": toolbox(segment)["harmonic.f0"],
         "toolbox.harmonic.time": 0.5 + toolbox.harmonic.frame_times(4800),
+        "tract.cochleagram": maps.cochleagram,
+        "tract.pulse": maps.pulse,
+        "tract.tone": maps.tone,
+        "tract.frequency": tract.center_frequencies,
+        "tract.time": 0.5 + tract.frame_times(4800),
     }
     for name, values in expected.items():
         assert_near(saved[name], values, 1e-4, name)

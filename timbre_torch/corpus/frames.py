@@ -28,6 +28,7 @@ _OUTPUTS: dict[str, dict[str, tuple[str, str | None]]] = {
         "envelope": ("amplitude²", "bin"),
         "pitch": ("1", "frequency"),
     },
+    "tract": dict.fromkeys(("cochleagram", "pulse", "tone"), ("dB", "frequency")),
 }
 
 
