@@ -73,6 +73,28 @@ def test_a_writer_without_work_lets_the_others_go(corpus, as_rank):
     assert command(*arguments) == 0
 
 
+def test_the_writer_takes_over_from_a_machine_that_has_gone(corpus, as_rank, monkeypatch, capsys):
+    expected, store, work = tt.extract(corpus, **CHEAP).table, as_rank(0), torchrun.Team._work
+
+    def after_another_took_a_task(*arguments):
+        store.queue_pop("timbre-torch/0/tasks", block=False)
+        return work(*arguments)
+
+    monkeypatch.setattr(torchrun.Team, "_work", after_another_took_a_task)
+    monkeypatch.setattr(torchrun, "_PATIENCE_SECONDS", 0.2)
+    assert command("extract", corpus, "-o", "t.parquet", *CHEAP_FLAGS) == 0
+    assert "a process has fallen silent" in capsys.readouterr().err
+    assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
+
+
+def test_torchrun_is_not_told_to_restart_for_one_bad_file(corpus, as_rank, capsys):
+    (corpus / "0003.wav").write_bytes(b"")
+    as_rank(0)
+    assert command("extract", corpus, "-o", "t.csv", *CHEAP_FLAGS) == 0
+    assert "wrote 11 rows to t.csv; 1 failed" in capsys.readouterr().err
+    assert command("extract", corpus / "0003.wav", "-o", "none.csv", *CHEAP_FLAGS) == 1
+
+
 def test_a_process_that_loses_the_store_says_so(corpus, as_rank, monkeypatch, capsys):
     def lost(_):
         raise torch.distributed.DistNetworkError("Connection reset by peer")
@@ -162,6 +184,12 @@ def test_trouble_on_a_worker_is_told_plainly(corpus, monkeypatch, error):
         pytest.raises(OSError, match=f"on the cluster.*{error}"),
     ):
         tt.extract(corpus, **CHEAP, scheduler=cluster.scheduler_address)
+
+
+def test_an_empty_address_is_refused(corpus, capsys, monkeypatch):
+    monkeypatch.setattr("timbre_torch.corpus.engines.cluster.Client", None)
+    assert command("extract", corpus, "-o", "t.csv", "--scheduler", "") == 2
+    assert "scheduler is empty" in capsys.readouterr().err
 
 
 def test_a_scheduler_that_does_not_answer(corpus, capsys):

@@ -89,7 +89,9 @@ def run(options: argparse.Namespace) -> Status:
         raise ValueError("use torchrun or --scheduler, but not both")
     with join_team(options.device) as team:
         if team.is_writer:
-            return _extract(options, team.lead)
+            status = _extract(options, team.lead)
+            # torchrun takes any other status for a crash, and may start the finished run anew.
+            return Status.SUCCESS if status == Status.PARTIAL_SUCCESS else status
         team.follow()
         return Status.SUCCESS
 

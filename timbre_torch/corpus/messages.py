@@ -26,6 +26,10 @@ class Task(NamedTuple):
     stored: set[RowKey]
     """The rows that it left of the others."""
 
+    @property
+    def keys(self) -> set[Key]:
+        return {key for file in self.files for key in file.spans}
+
 
 class Row(NamedTuple):
     key: Key

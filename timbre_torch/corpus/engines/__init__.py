@@ -14,6 +14,8 @@ def choose_engine(device: str | torch.device | None, scheduler: str | None) -> E
     if scheduler is None:
         chosen = choose_device(device)
         return lambda settings, tasks: Worker(settings, chosen).run(tasks)
+    if not scheduler.strip():
+        raise ValueError("scheduler is empty; give its address, such as tcp://127.0.0.1:8786")
     if find_spec("distributed") is None:
         raise ValueError(
             "scheduler needs Dask; install it with: pip install 'timbre-torch[cluster]'"

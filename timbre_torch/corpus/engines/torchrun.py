@@ -7,6 +7,7 @@ import io
 import os
 import pickle
 import time
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -15,13 +16,13 @@ import torch.distributed as dist
 
 from timbre_torch.core.analyser import Feature
 from timbre_torch.corpus.devices import choose_device
-from timbre_torch.corpus.messages import File, Outcome, Report, Row, Task
+from timbre_torch.corpus.messages import File, Key, Outcome, Report, Row, Task
 from timbre_torch.corpus.problems import Problem, Span
 from timbre_torch.corpus.segments import Cutting
 from timbre_torch.corpus.settings import Settings
 from timbre_torch.corpus.worker import Worker
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _PATIENCE_SECONDS = 0.05, 600
 _TASKS_EACH_TO_DECODE_AHEAD = 16
 _MESSAGES = {
     (kind.__module__, kind.__name__): kind
@@ -55,20 +56,35 @@ class Team:
 
     def lead(self, settings: Settings, tasks: Iterator[Task]) -> Generator[Report, None, None]:
         """The writer's engine."""
-        unfinished = count = 0
+        unfinished: dict[Key, bytes] = {}
+        count = 0
         for task in tasks:
-            count += 1
-            unfinished += sum(len(file.spans.keys() - task.settled) for file in task.files)
-            self._store.queue_push("tasks", pickle.dumps(task))
+            count, message = count + 1, pickle.dumps(task)
+            unfinished |= dict.fromkeys(task.keys - task.settled, message)
+            self._store.queue_push("tasks", message)
         self._store.set("start", pickle.dumps((settings, count)))  # type: ignore[arg-type]
         with closing(self._work(settings, count)) as own:
+            last_heard = time.monotonic()
             while unfinished:
-                reports = [*self._drain("reports"), *filter(None, [next(own, None)])]
-                for report in reports:
-                    unfinished -= len(report.outcomes)
-                    yield report
-                if not reports:
+                if reports := [*self._drain("reports"), *filter(None, [next(own, None)])]:
+                    for report in reports:
+                        for outcome in report.outcomes:
+                            unfinished.pop(outcome.key, None)
+                        yield report
+                    last_heard = time.monotonic()
+                elif time.monotonic() - last_heard < _PATIENCE_SECONDS:
                     time.sleep(_POLL_SECONDS)
+                else:
+                    break
+        if unfinished:
+            yield from self._take_over(settings, unfinished)
+
+    def _take_over(self, settings: Settings, unfinished: dict[Key, bytes]) -> Iterator[Report]:
+        """torchrun does not tell one machine that another has gone."""
+        warnings.warn("a process has fallen silent, so the first does its work", stacklevel=2)
+        tasks = map(_read, dict.fromkeys(unfinished.values()))
+        rest = (task._replace(settled=task.keys - unfinished.keys()) for task in tasks)
+        return Worker(settings, self._device).run(rest)
 
     def follow(self) -> None:
         """The whole work of any other rank. If the writer fails, torchrun ends the rest."""
