@@ -1,6 +1,7 @@
-"""Measure ``timbre-torch extract``: its overhead, its scaling, and its memory on a long recording.
+"""Measure ``timbre-torch extract``: its overhead, its scaling, its memory and its use of the disk.
 
-Run it from the repository's root: ``python -m scripts.extraction_speed [notes] [scaling] [hour]``.
+Run it from the repository's root: ``python -m scripts.extraction_speed [NAME ...]``, with any of
+notes, scaling, hour, longest and disk.
 Times are processor seconds of all threads, with one thread for torch and start-up left out.
 """
 
@@ -22,6 +23,7 @@ import timbre_torch as tt
 from benchmarks.harness import _high_water_mark
 from timbre_torch.cli.main import main
 from timbre_torch.corpus.batching import batch_by_length
+from timbre_torch.corpus.settings import LONGEST_WHOLE
 
 NOTES = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared")) / "data" / "notes"
 
@@ -87,19 +89,42 @@ def scaling(folder: Path) -> None:
     print("ratios: time {:.2f}, memory {:.2f}".format(*np.divide(results[1], results[0])))
 
 
-def hour(folder: Path) -> None:
-    sounds = (soundfile.read(path)[0] for path in sorted(NOTES.glob("*/*.flac"))[::5])
+def write_long_recording(path: Path, seconds: int) -> None:
+    """Five minutes of notes over and over, in stereo at 48 kHz."""
+    sounds = (soundfile.read(one)[0] for one in sorted(NOTES.glob("*/*.flac"))[::5])
     stereo = np.concatenate(list(sounds))[: 300 * 48000, None] * [0.5, 0.3]
-    with soundfile.SoundFile(folder / "hour.flac", "w", 48000, 2, "PCM_24") as file:
-        for _ in range(12):
+    with soundfile.SoundFile(path, "w", 48000, 2, "PCM_24") as file:
+        for _ in range(seconds // 300):
             file.write(stereo)
-        assert file.frames == 3600 * 48000
+        assert file.frames == seconds * 48000
+
+
+def hour(folder: Path) -> None:
+    write_long_recording(folder / "hour.flac", 3600)
     seconds, peak = in_new_process(command, folder, "--window", 5)
-    print(f"one hour of stereo at 48 kHz, all sets, --window 5: {seconds:.0f} s, {peak:.0f} MB")
+    print(f"one hour, all sets, --window 5: {seconds:.0f} s, {peak:.0f} MB")
+
+
+def longest(folder: Path) -> None:
+    write_long_recording(folder / "longest.flac", LONGEST_WHOLE)
+    seconds, peak = in_new_process(command, folder)
+    print(f"{LONGEST_WHOLE} s in one piece, all sets: {seconds:.0f} s, {peak:.0f} MB")
+
+
+def disk(folder: Path) -> None:
+    paths = sorted(NOTES.glob("*/*.flac"))
+    # Short windows give enough rows for a table's fixed parts to count for little.
+    table = tt.extract(paths[::5], folder / "t.parquet", window=0.25, shard=(1, 1)).table
+    assert main(["merge", "-o", str(folder / "t.csv")]) == 0
+    for file in (folder / "t.shard-1-of-1.parquet", folder / "t.csv"):
+        print(f"{file.suffix}: {file.stat().st_size / table.num_rows:.0f} bytes a row")
+    sound = sum(tt.extract(paths[::60], frames=folder / "frames").table["duration"].to_pylist())
+    size = sum(file.stat().st_size for file in folder.glob("frames/*"))
+    print(f"frames: {size / sound / 1e6:.2f} MB for each second of sound")
 
 
 if __name__ == "__main__":
-    measurements = {"notes": notes, "scaling": scaling, "hour": hour}
+    measurements = {one.__name__: one for one in (notes, scaling, hour, longest, disk)}
     for name in sys.argv[1:] or measurements:
         with tempfile.TemporaryDirectory() as scratch:
             measurements[name](Path(scratch))

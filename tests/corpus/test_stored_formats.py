@@ -66,6 +66,15 @@ FRAMES_1 = {
         "cqt.time": "s",
     },
 }
+OTHER_FRAMES_1 = {
+    "auditory.envelope": ("√amplitude", "auditory.time"),
+    "auditory.roughness": ("asper", "auditory.time"),
+    "toolbox.harmonic.f0": ("Hz", "toolbox.harmonic.time"),
+    "toolbox.stft_power.centroid": ("Hz", "toolbox.stft_power.time"),
+    "tract.cochleagram": ("dB", "tract.frequency", "tract.time"),
+    "tract.pulse": ("dB", "tract.frequency", "tract.time"),
+    "tract.tone": ("dB", "tract.frequency", "tract.time"),
+}
 JOURNAL_1 = """
 PRAGMA application_id = 1414812238;
 PRAGMA user_version = 1;
@@ -153,6 +162,15 @@ def test_we_write_frames_of_version_1(corpus):
         }
         assert sorted(file) == sorted([*FRAMES_1["units"], "metadata"])
         assert (file["cqt.pitch"].dtype, file["cqt.time"].dtype) == ("float32", "float64")
+
+
+def test_the_frames_of_the_other_sets_keep_their_names_axes_and_units(corpus):
+    options = ["--sample-rate", "8000", "--frames", "f"]
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *options) == 0
+    with np.load(next(Path("f").iterdir()), allow_pickle=False) as file:
+        about = json.loads(file["metadata"].item())
+    for name, (unit, *axes) in OTHER_FRAMES_1.items():
+        assert (about["units"][name], about["axes"][name]) == (unit, axes)
 
 
 def test_we_write_an_unfinished_run_of_version_1(corpus, spy):
