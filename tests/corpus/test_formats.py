@@ -16,6 +16,7 @@ import soundfile
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, as_int16, encode, features_of, names_of
 from tests.helpers import assert_near, assert_same_features, note
+from timbre_torch.corpus.decoding import headers
 
 RATE = 48000
 NOTE = as_int16(note(2, RATE))
@@ -124,6 +125,35 @@ def test_a_wav_file_whose_size_was_never_filled_in(tmp_path, size):
     data[4:8], data[40:44] = struct.pack("<I", size or 36), struct.pack("<I", size)
     (tmp_path / "x.wav").write_bytes(data)
     assert np.array_equal(tt.load(tmp_path / "x.wav")[0], NOTE / 32768)
+
+
+def with_half_its_size(folder):
+    data = bytearray(save(folder, "pcm16.wav").read_bytes())
+    data[4:8], data[40:44] = struct.pack("<I", len(NOTE) + 36), struct.pack("<I", len(NOTE))
+    (folder / "x.wav").write_bytes(data)
+    return folder / "x.wav"
+
+
+@pytest.mark.parametrize(
+    ("limit", "value"), [("_LARGEST_RIFF", len(NOTE)), ("_PLACEHOLDER_SIZES", [[len(NOTE)]])]
+)
+def test_a_wav_file_larger_than_its_header_can_count(tmp_path, monkeypatch, limit, value):
+    monkeypatch.setattr(headers, limit, value)  # in place of a file of several gigabytes
+    assert np.array_equal(tt.load(with_half_its_size(tmp_path))[0], NOTE / 32768)
+
+
+def test_a_wav_file_whose_header_fell_behind_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="goes on past the length in its header"):
+        assert len(tt.load(with_half_its_size(tmp_path))[0]) == len(NOTE) / 2
+
+
+@pytest.mark.parametrize(
+    "start", [b"id3 " + struct.pack("<I", 9000), b"ID3\x03", bytes(9000)], ids=["chunk", "tag", "0"]
+)
+def test_tags_and_padding_after_the_samples_get_no_warning(tmp_path, start):
+    with save(tmp_path, "pcm16.wav").open("ab") as file:
+        file.write(start + random.Random(0).randbytes(9000))
+    assert np.array_equal(tt.load(tmp_path / "pcm16.wav")[0], NOTE / 32768)
 
 
 @pytest.mark.parametrize("name", ["x.mp3", "x.ogg", "x.opus"])

@@ -17,17 +17,15 @@ _STATE_THEIR_LENGTH = {"mov", "flac", "wv", "ape", "tta"}
 
 
 class FFmpegStream(Stream):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, ignore_length: bool) -> None:
+        """With `ignore_length`, the samples of a WAV file reach to the end of the file."""
         self._has_gaps = self._ends_badly = False
+        # A name like "http:x.wav", or a playlist, must not open a connection.
+        options = {"protocol_whitelist": "file", "ignore_length": str(int(ignore_length))}
         with ExitStack() as stack:
             try:
-                # A name like "http:x.wav", or a playlist, must not open a connection.
                 self._container = stack.enter_context(
-                    av.open(
-                        f"file:{path}",
-                        options={"protocol_whitelist": "file"},
-                        metadata_errors="ignore",
-                    )
+                    av.open(f"file:{path}", options=options, metadata_errors="ignore")
                 )
             except av.FFmpegError as error:
                 raise DecodingError(

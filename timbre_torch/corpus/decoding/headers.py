@@ -15,6 +15,8 @@ _SNDFILE = (
 _OTHERS = rb"ID3[\x02-\x04]\0|\xff[\xe3\xf3\xfb]|....ftypM4[AB]|wvpk|#!AMR"
 # Programs that write to a pipe cannot know the size, and put about 2 or 4 GiB.
 _PLACEHOLDER_SIZES = (range(0x7EFF0000, 0x80000100), range(0xFFFFF000, 1 << 32))
+_LARGEST_RIFF = (1 << 32) + 8
+_HARMLESS_SURPLUS = 4096  # bytes, such as fill the last sector of a memory card
 
 
 class Chunk(NamedTuple):
@@ -75,8 +77,33 @@ def find_chunks(file: BinaryIO) -> dict[bytes, Chunk]:
 
 
 def is_cut_short(file: BinaryIO, data: Chunk) -> bool:
-    is_stated = not any(data.size in sizes for sizes in _PLACEHOLDER_SIZES)
-    return is_stated and data.offset + data.size > size_of(file)
+    return _is_stated(data) and data.offset + data.size > size_of(file)
+
+
+def has_outgrown_header(file: BinaryIO, data: Chunk) -> bool:
+    """A WAV file whose samples go on past the 2 or 4 GiB that its header can count."""
+    return bool(_surplus(file, data)) and (not _is_stated(data) or size_of(file) > _LARGEST_RIFF)
+
+
+def may_hold_more(file: BinaryIO, data: Chunk) -> bool:
+    """As when a recorder was cut off some time after it last brought its header up to date."""
+    return any(_surplus(file, data))
+
+
+def _is_stated(data: Chunk) -> bool:
+    return not any(data.size in sizes for sizes in _PLACEHOLDER_SIZES)
+
+
+def _surplus(file: BinaryIO, data: Chunk) -> bytes:
+    """The first bytes after a WAV file's samples, if there are many and they are no metadata."""
+    end = data.offset + data.size
+    left = size_of(file) - end
+    if left <= _HARMLESS_SURPLUS or read_at(file, 0, 4) != b"RIFF":
+        return b""
+    after = read_at(file, end, _HARMLESS_SURPLUS)
+    chunk = re.match(rb"\0?[\w ]{4}(....)", after, re.DOTALL)
+    is_chunk = chunk is not None and int.from_bytes(chunk[1], "little") <= left
+    return b"" if is_chunk or re.match(rb"\0?(ID3|TAG|APETAGEX)", after) else after
 
 
 def _walk(file: BinaryIO, layout: _Layout) -> Iterator[tuple[bytes, Chunk]]:

@@ -37,24 +37,40 @@ def open_stream(path: AnyPath) -> Iterator[Stream]:
 def _open(path: Path, file: BinaryIO) -> Stream:
     head = file.read(headers.HEAD_BYTES)
     if head.startswith(b"OggS"):
-        is_chained, is_complete = headers.survey_ogg(file)
-        stream = _with_ffmpeg(path) if is_chained or not is_complete else _with_either(path)
-    elif headers.suits_libsndfile(head):
-        chunks = headers.find_chunks(file)
-        form, data = wave_format(file, chunks), chunks.get(b"data")
-        is_complete = data is None or not headers.is_cut_short(file, data)
-        if form and data and (used := used_bytes(file, form, data)):
-            stream = WidePCMStream(path, form, data, used)
-        elif form and form.encoding == _MP3_IN_WAV:
-            stream = _with_ffmpeg(path)
-        else:
-            stream = _with_either(path)
-    elif path.suffix.lower() in (".raw", ".pcm") and not headers.looks_like_audio(head):
+        return _open_ogg(path, file)
+    if headers.suits_libsndfile(head):
+        return _open_chunked(path, file)
+    if path.suffix.lower() in (".raw", ".pcm") and not headers.looks_like_audio(head):
         raise DecodingError("it has no header; convert it to WAV")
-    else:
-        return _with_ffmpeg(path)
+    return _with_ffmpeg(path)
+
+
+def _open_ogg(path: Path, file: BinaryIO) -> Stream:
+    is_chained, is_complete = headers.survey_ogg(file)
+    stream = _with_ffmpeg(path) if is_chained or not is_complete else _with_either(path)
     if not is_complete:
         stream.warn_of_truncation()
+    return stream
+
+
+def _open_chunked(path: Path, file: BinaryIO) -> Stream:
+    chunks = headers.find_chunks(file)
+    if (data := chunks.get(b"data")) is None:
+        return _with_either(path)
+    if has_outgrown := headers.has_outgrown_header(file, data):
+        data = data._replace(size=headers.size_of(file) - data.offset)
+    form = wave_format(file, chunks)
+    stream: Stream
+    if form and (used := used_bytes(file, form, data)):
+        stream = WidePCMStream(path, form, data, used)
+    elif has_outgrown or (form and form.encoding == _MP3_IN_WAV):
+        stream = _with_ffmpeg(path, ignore_length=has_outgrown)
+    else:
+        stream = _with_either(path)
+    if headers.is_cut_short(file, data):
+        stream.warn_of_truncation()
+    elif data.size and headers.may_hold_more(file, data):
+        stream.warn("it goes on past the length in its header, and was read only that far")
     return stream
 
 
@@ -75,7 +91,7 @@ def _with_either(path: Path) -> Stream:
         raise refusal from None
 
 
-def _with_ffmpeg(path: Path) -> Stream:
+def _with_ffmpeg(path: Path, *, ignore_length: bool = False) -> Stream:
     from timbre_torch.corpus.decoding.ffmpeg import FFmpegStream  # slow to load, seldom needed
 
-    return FFmpegStream(path)
+    return FFmpegStream(path, ignore_length)
