@@ -31,11 +31,16 @@ class Tones(NamedTuple):
         return int(np.sum(np.abs(predicted / self.roughness - 1) <= AUDIBLE_CHANGE))
 
 
+def data_path(*parts: str) -> Path:
+    folder = Path(os.environ.get("TIMBRE_TORCH_DATA", Path(__file__).parents[2] / "shared"))
+    path = folder.joinpath("data", *parts)
+    if not path.exists():
+        raise SystemExit(f"{path} is missing; set TIMBRE_TORCH_DATA to the reference data's folder")
+    return path
+
+
 def read_tones(name: str) -> Tones:
     """`name` is ``fastl_zwicker_grid``, ``fastl_zwicker_points`` or ``depth_law``."""
-    folder = Path(os.environ.get("TIMBRE_TORCH_DATA", Path(__file__).parents[2] / "shared"))
-    path = folder / "data" / "roughness" / f"am_tone_{name}.csv"
-    if not path.is_file():
-        raise SystemExit(f"{path} is missing; set TIMBRE_TORCH_DATA to the reference data's folder")
+    path = data_path("roughness", f"am_tone_{name}.csv")
     rows = np.genfromtxt(path, delimiter=",", names=True)
     return Tones(rows["carrier_hz"], rows["mod_hz"], rows["depth"], rows["roughness_asper"])

@@ -98,8 +98,8 @@ class ERBletFilterbank(FramedLayer):
         widths = erblet_width(centers)
         lowest = np.maximum(erb_to_hz(hz_to_erb(centers) - 2), 15)
         highest = np.minimum(erb_to_hz(hz_to_erb(centers) + 2), nyquist)
-        self.centers = Quantity(centers, lowest, highest, trainable=trainable)
-        self.widths = Quantity.around(widths, 2, trainable=trainable)
+        self.centers = Quantity(centers, lowest, highest, trainable=trainable, unit="Hz")
+        self.widths = Quantity.around(widths, 2, trainable=trainable, unit="Hz")
         if trainable:
             self._supports = erblet_supports(lowest, highest, 2 * widths, self.sample_rate)
         else:

@@ -54,8 +54,10 @@ class ModulationFilterbank(FramedLayer):
             erb_to_hz(numbers + 0.5).clip(max=sample_rate / 2),
         )
         widths = erblet_width(centers)
-        self.centers = Quantity(centers[1:], lowest[1:], highest[1:], trainable=trainable)
-        self.widths = Quantity.around(widths, 1.5, trainable=trainable)
+        self.centers = Quantity(
+            centers[1:], lowest[1:], highest[1:], trainable=trainable, unit="Hz"
+        )
+        self.widths = Quantity.around(widths, 1.5, trainable=trainable, unit="Hz")
         # The grid goes on past the last band, which keeps that band's upper slope.
         self.register_constant("grid_centers", erb_to_hz(np.arange(BANDS + 7.0)))
         if trainable:

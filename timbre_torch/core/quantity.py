@@ -1,5 +1,7 @@
 """Physical quantities that may learn, and stay valid whatever the optimiser does."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -10,12 +12,27 @@ from timbre_torch.core.layer import Layer
 from timbre_torch.core.scales import Array
 
 
+class LearnedQuantity(NamedTuple):
+    """A trainable quantity in its own unit. The tensors are float64 copies on the CPU."""
+
+    value: Tensor
+    """What it is now."""
+    initial: Tensor
+    """What it was before training."""
+    low: Tensor
+    """The least that it can become."""
+    high: Tensor
+    """The most that it can become."""
+    unit: str
+    """Such as ``"Hz"`` or ``"s"``. The unit of a pure number is ``"1"``."""
+
+
 class Quantity(Layer):
     """A positive constant, or with `trainable` a value that stays between `low` and `high`.
 
     The parameter is `change`, which starts at 0. In the middle of the range it is the logarithm
     of the ratio to the initial value. So one learning rate suits hertz and exponents alike, and
-    weight decay pulls towards the published value.
+    weight decay pulls towards the published value. `unit` is what `learned_quantities` reports.
     """
 
     initial: Tensor
@@ -23,10 +40,17 @@ class Quantity(Layer):
     start: Tensor
 
     def __init__(
-        self, initial: ArrayLike, low: ArrayLike, high: ArrayLike, *, trainable: bool
+        self,
+        initial: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+        *,
+        trainable: bool,
+        unit: str = "1",
     ) -> None:
         super().__init__()
         self.register_constant("initial", initial)
+        self.unit, self._bounds = unit, (low, high)
         self.change: nn.Parameter | None = None
         if check_flag("trainable", trainable):
             log_range = np.log(np.divide(high, low))
@@ -36,10 +60,12 @@ class Quantity(Layer):
             self.change = nn.Parameter(torch.zeros_like(self.initial))
 
     @classmethod
-    def around(cls, initial: ArrayLike, factor: float, *, trainable: bool) -> "Quantity":
+    def around(
+        cls, initial: ArrayLike, factor: float, *, trainable: bool, unit: str = "1"
+    ) -> "Quantity":
         """A quantity that may grow or shrink by `factor`."""
         low, high = np.divide(initial, factor), np.multiply(initial, factor)
-        return cls(initial, low, high, trainable=trainable)
+        return cls(initial, low, high, trainable=trainable, unit=unit)
 
     @property
     def initial_value(self) -> Array:
@@ -60,6 +86,15 @@ class Quantity(Layer):
         start, log_range = self.start.to(dtype), self.log_range.to(dtype)
         moved = torch.sigmoid(start + 4 / log_range * self.change.to(dtype)) - torch.sigmoid(start)
         return initial * torch.exp(log_range * moved)
+
+    def reading(self) -> LearnedQuantity:
+        initial, low, high = (
+            torch.tensor(values, dtype=torch.float64, device="cpu")
+            for values in np.broadcast_arrays(self.initial_value, *self._bounds)
+        )
+        # As a ratio, so that rounding neither moves an untrained value nor oversteps a bound.
+        ratio = self.forward().detach().cpu().double() / self.initial.cpu().double()
+        return LearnedQuantity((initial * ratio).clamp(low, high), initial, low, high, self.unit)
 
     def extra_repr(self) -> str:
         return f"shape={tuple(self.initial.shape)}, trainable={self.change is not None}"

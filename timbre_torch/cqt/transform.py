@@ -75,8 +75,8 @@ class CQT(FramedLayer):
         step = 2 ** (1 / self.bins_per_octave)
         q = check_range("filter_scale", filter_scale, 0.1, 10) * (step**2 + 1) / (step**2 - 1)
         centers = low * step ** np.arange(bins, dtype=np.float64)
-        self.centers = Quantity.around(centers, math.sqrt(step), trainable=trainable)
-        self.durations = Quantity.around(q / centers, _STRETCH, trainable=trainable)
+        self.centers = Quantity.around(centers, math.sqrt(step), trainable=trainable, unit="Hz")
+        self.durations = Quantity.around(q / centers, _STRETCH, trainable=trainable, unit="s")
 
         # A short window is cheaper to sum in time, and so is one whose side lobes pass Nyquist.
         drift, stretch = math.sqrt(step), _STRETCH

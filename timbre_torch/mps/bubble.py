@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.quantity import Quantity
+from timbre_torch.core.quantity import LearnedQuantity, Quantity
 from timbre_torch.core.scales import Array
 
 Coordinate: TypeAlias = Tensor | Array | Sequence[float] | float
@@ -107,3 +107,13 @@ class LearnableBubble(Layer):
         shifts, widths = self.shifts(like).log(), self.widths(like)
         centers = self.centers.to(widths.dtype) + shifts * self.widths.initial.to(widths.dtype)
         return Bubble(*centers, *widths)
+
+    def _learned_quantities(self) -> dict[str, LearnedQuantity]:
+        """The fields of a `Bubble`, since the stored shifts and widths mix two units."""
+        if self.shifts.change is None:
+            return {}
+        shifts, widths = (torch.stack(q.reading()[:4], dim=1) for q in (self.shifts, self.widths))
+        start = torch.from_numpy(self._constants["centers"])[:, None]
+        centers = start + shifts.log() * torch.from_numpy(self.widths.initial_value)[:, None]
+        fields = zip(Bubble._fields, [*centers, *widths], ("cycles/kHz", "Hz") * 2, strict=True)
+        return {name: LearnedQuantity._make([*values, unit]) for name, values, unit in fields}

@@ -2,6 +2,7 @@
 
 from timbre_torch.mps.bubble import bubble_grid
 from timbre_torch.studies.bubbles import BubblesAnalysis, analyse_bubbles
+from timbre_torch.studies.dissimilarity import DistanceFit, RatedSounds, fit_distance
 from timbre_torch.studies.stimuli import (
     am_noise,
     am_tone,
@@ -13,11 +14,14 @@ from timbre_torch.studies.stimuli import (
 
 __all__ = [
     "BubblesAnalysis",
+    "DistanceFit",
+    "RatedSounds",
     "am_noise",
     "am_tone",
     "analyse_bubbles",
     "beating_pair",
     "bubble_grid",
+    "fit_distance",
     "fm_tone",
     "pseudo_am_tone",
     "sawtooth_am_tone",

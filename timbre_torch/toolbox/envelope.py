@@ -54,7 +54,7 @@ class TemporalEnvelope(FramedLayer):
         super().__init__(Framing.spaced(check_audio_rate(sample_rate), 1 / settings.envelope_rate))
         self._settings = settings
         cutoff = check_range("cutoff", cutoff, 1, HIGHEST_CUTOFF)
-        self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable)
+        self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable, unit="Hz")
         self._taps = math.ceil(_RINGING * _LEEWAY * self.frame_rate / cutoff)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:

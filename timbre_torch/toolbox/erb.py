@@ -50,8 +50,8 @@ class ERBBands(FramedLayer):
         numbers = np.linspace(low, high, round(_BANDS_PER_ERB * (high - low)))
         centers = erb_to_hz(numbers)
         lowest, highest = erb_to_hz(numbers - 2).clip(15), erb_to_hz(numbers + 2).clip(max=nyquist)
-        self.centers = Quantity(centers, lowest, highest, trainable=trainable)
-        self.widths = Quantity.around(erb_width(centers), 1.5, trainable=trainable)
+        self.centers = Quantity(centers, lowest, highest, trainable=trainable, unit="Hz")
+        self.widths = Quantity.around(erb_width(centers), 1.5, trainable=trainable, unit="Hz")
         exponent = settings.erb_exponent if exponent is None else exponent
         exponent = check_range("exponent", exponent, 0.2, 1)
         self.exponent = Quantity(exponent, 0.1, 1.5, trainable=trainable)

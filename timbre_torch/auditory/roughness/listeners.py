@@ -52,10 +52,10 @@ class ListenersRule(Layer):
         self.register_constant("blend", blend / blend.sum(-1, keepdims=True))
 
         self.gain = Quantity.around(constants.gain, 10, trainable=trainable)
-        self.corner = Quantity.around(constants.corner, 3, trainable=trainable)
+        self.corner = Quantity.around(constants.corner, 3, trainable=trainable, unit="Hz")
         self.fall = Quantity.around(constants.fall, 3, trainable=trainable)
         self.rise = Quantity.around(constants.rise, 3, trainable=trainable)
-        self.knee = Quantity(constants.knee, 0.1, 1, trainable=trainable)
+        self.knee = Quantity(constants.knee, 0.1, 1, trainable=trainable, unit="octave")
         self.trough_share = Quantity(constants.trough_share, 0.05, 0.9, trainable=trainable)
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 

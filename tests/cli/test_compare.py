@@ -1,0 +1,74 @@
+import pytest
+import soundfile
+import torch
+
+import timbre_torch as tt
+from tests.helpers import tone
+from timbre_torch.cli.main import main
+
+PLAIN = {"frequency": 500, "duration": 1, "ramp": 0.01}
+
+
+@pytest.fixture
+def compare(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("plain.wav", 0.3 * tone(**PLAIN), 44100)
+
+    def run(*arguments):
+        return main(["compare", *map(str, arguments)]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("change", "component", "direction"),
+    [
+        ({"frequency": 4000}, "brightness", "is brighter"),
+        ({"ramp": 0.15}, "attack", "rises more slowly"),
+        ({"duration": 5}, "sustain", "lasts longer"),
+    ],
+)
+def test_it_names_what_differs_most_and_which_way(compare, change, component, direction):
+    soundfile.write("other.flac", 0.1 * tone(**{**PLAIN, **change}, sample_rate=16000), 16000)
+    for files, more in [(("plain.wav", "other.flac"), "B"), (("other.flac", "plain.wav"), "A")]:
+        status, out, err = compare(*files)
+        assert (status, err) == (0, "")
+        largest = out.splitlines()[3]
+        assert largest.startswith(component)
+        assert largest.endswith(f"{more} {direction}")
+
+
+def test_it_prints_what_the_layer_gives(compare, folder):
+    paths = folder / "b é.FLAC", folder / "deep" / "c.aiff"
+    sounds = [tt.load(path, sample_rate=44100)[0] for path in paths]
+    distance = tt.TimbreDistance(44100, weights={"spectrum": 3, "attack": 0.1})
+    distance.save_weights("mine.json")
+    first, _, _, *rows = compare(*paths, "--weights", "mine.json")[1].splitlines()
+    parts = distance.components(*sounds)
+    assert first == f"distance {distance(*sounds):.3f}"
+    assert [row.split()[:2] for row in rows] == [
+        [name, f"{parts[name]:.3f}"] for name in ("spectrum", "attack")
+    ]
+    assert sum(int(row.split()[2].rstrip("%")) for row in rows) == 100
+
+
+def test_equal_files_and_silent_ones(compare):
+    assert compare("plain.wav", "plain.wav") == (0, "distance 0.000\n", "")
+    soundfile.write("silent.wav", torch.zeros(1), 8000)
+    status, out, err = compare("plain.wav", "silent.wav")
+    assert (status, err) == (0, "timbre-torch: warning: silent.wav is silent\n")
+    assert float(out.split()[1]) > 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected", "message"),
+    [
+        (["missing.wav"], 1, "missing.wav: No such file"),
+        (["plain.wav", "--weights", "missing.json"], 1, "missing.json"),
+        (["plain.wav", "--weights", "plain.wav"], 2, "plain.wav: a file of weights must be JSON"),
+    ],
+)
+def test_errors(compare, arguments, expected, message):
+    status, out, err = compare("plain.wav", *arguments)
+    assert (status, out) == (expected, "")
+    assert message in err

@@ -1,0 +1,69 @@
+"""``timbre-torch compare``."""
+
+import argparse
+import sys
+
+from torch import Tensor
+
+from timbre_torch.cli.status import Status
+from timbre_torch.corpus.audio import AudioFileError, load
+from timbre_torch.distance.components import DIRECTIONS, MEANINGS, Profiler
+from timbre_torch.distance.model import gaps, total, weigh
+from timbre_torch.distance.weights import resolve_weights
+
+_SAMPLE_RATE = 44100  # that of the sounds to which the weights were fitted
+_LEAST_PRINTED = 0.0005
+# So much of a difference must lie on one side before it is given a direction.
+_ONE_SIDED = 0.8
+
+
+def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "compare",
+        help="print how far apart two sounds are in timbre, and in what",
+        description="Print the timbre distance between two files, and its components from the "
+        "largest down. Level does not count. Two instruments are typically 1 apart.",
+        epilog="The exit status is 1 if a file cannot be read, and 2 for a bad option.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("a", metavar="A", help="an audio file")
+    parser.add_argument("b", metavar="B", help="another, of any length and sample rate")
+    parser.add_argument(
+        "--weights",
+        metavar="FILE",
+        help="a file from TimbreDistance.save_weights (default: the shipped weights)",
+    )
+
+
+def run(options: argparse.Namespace) -> Status:
+    weights, profiler = resolve_weights(options.weights), Profiler(_SAMPLE_RATE)
+    try:
+        a, b = (profiler(_read(path)) for path in (options.a, options.b))
+    except AudioFileError as error:
+        print(f"timbre-torch: error: {error}", file=sys.stderr)
+        return Status.FAILURE
+    parts = weigh(gaps(a, b), weights)
+    whole = total(parts)
+    print(f"distance {whole:.3f}")
+    if whole < _LEAST_PRINTED:
+        return Status.SUCCESS
+    print(f"\n{'component':11}  distance  share  what differs")
+    for name, part in sorted(parts.items(), key=lambda item: -float(item[1])):
+        if part >= _LEAST_PRINTED:
+            meaning = MEANINGS[name] + _direction(name, getattr(a, name) - getattr(b, name))
+            print(f"{name:11}  {part:8.3f}  {(part / whole) ** 2:5.0%}  {meaning}")
+    return Status.SUCCESS
+
+
+def _read(path: str) -> Tensor:
+    waveform, _ = load(path, sample_rate=_SAMPLE_RATE)
+    if not waveform.any():
+        print(f"timbre-torch: warning: {path} is silent", file=sys.stderr)
+    return waveform
+
+
+def _direction(name: str, difference: Tensor) -> str:
+    if name not in DIRECTIONS or difference.sum().abs() < _ONE_SIDED * difference.abs().sum():
+        return ""
+    return f": {'A' if difference.sum() > 0 else 'B'} {DIRECTIONS[name]}"

@@ -1,0 +1,1 @@
+"""A perceptual distance between sounds, which is also a loss."""

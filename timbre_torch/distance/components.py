@@ -1,0 +1,141 @@
+"""The profiles in which `TimbreDistance` compares sounds, all from one auditory spectrogram.
+
+Each has a fixed size, and depends neither on gain nor on the silence round a sound. Users' saved
+weights refer to these definitions: a changed one needs a new name.
+"""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.auditory.inhibition import LateralInhibition
+from timbre_torch.auditory.spectrogram import AuditorySpectrogram
+from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.layer import Layer
+from timbre_torch.core.tiles import map_groups, map_items
+from timbre_torch.cqt.fade import smooth_step
+from timbre_torch.distance.modulation import ModulationShares
+
+_FRAME_RATE = 400
+_MARGIN = 0.05  # seconds of silence on either side, in which the filters ring out
+_LEVELS = 5  # equal steps from silence to the envelope's peak
+_SHORTEST_ATTACK, _SHORTEST_SUSTAIN = 0.005, 0.02  # seconds
+_LEAST_DEPTH = 1e-3
+
+
+class Profiles(NamedTuple):
+    """Each is (..., point). Those that `DIRECTIONS` lists grow with the quality it names."""
+
+    brightness: Tensor
+    spectrum: Tensor
+    partials: Tensor
+    onset: Tensor
+    attack: Tensor
+    sustain: Tensor
+    variation: Tensor
+    fluctuation: Tensor
+    roughness: Tensor
+    tremolo: Tensor
+
+
+COMPONENTS = Profiles._fields
+MEANINGS = {
+    "brightness": "how high the spectrum lies",
+    "spectrum": "the shape of the spectrum",
+    "partials": "the peaks of the spectrum",
+    "onset": "the spectrum during the attack",
+    "attack": "how long the level takes to rise",
+    "sustain": "how long the level stays up",
+    "variation": "how much the spectrum changes shape",
+    "fluctuation": "changes of level at 2 to 23 Hz",
+    "roughness": "changes of level at 32 to 128 Hz",
+    "tremolo": "the depth and rate of tremolo or vibrato",
+}
+DIRECTIONS = {
+    "brightness": "is brighter",
+    "attack": "rises more slowly",
+    "sustain": "lasts longer",
+    "variation": "changes more",
+    "fluctuation": "fluctuates more or faster",
+    "roughness": "is rougher or more abrupt",
+    "tremolo": "has a deeper or faster one",
+}
+
+
+class Profiler(Layer):
+    """Maps a waveform (..., time) to its `Profiles`."""
+
+    def __init__(self, sample_rate: float) -> None:
+        super().__init__()
+        self.spectrogram = AuditorySpectrogram(
+            sample_rate, frame_rate=_FRAME_RATE, inhibition=False
+        )
+        self.inhibition = LateralInhibition()
+        self.modulation = ModulationShares(_FRAME_RATE)
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Profiles:
+        batch = as_batch(waveform, lengths)
+        return Profiles(*map(batch.unflatten, map_groups(self._analyse, batch.data, batch.lengths)))
+
+    def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> Profiles:
+        margin = round(_MARGIN * self.spectrogram.sample_rate)
+        waveform = F.pad(waveform / peak(waveform.detach().abs()), (margin, margin))
+        frames = self.spectrogram(waveform, None if lengths is None else lengths + 2 * margin)
+        return Profiles(*map_items(self._profiles, frames))
+
+    def _profiles(self, frames: Tensor) -> Profiles:
+        """From a spectrogram (item, channel, frame) whose padding is zero."""
+        spectrum = frames.sum(-1)
+        shares = spectrum / nonzero(spectrum.sum(-1, keepdim=True))
+        # The frames are roots of amplitudes, so their squares add up to an amplitude envelope.
+        envelope = frames.square().sum(1)
+        level = envelope / peak(envelope)
+        highest_yet = level.cummax(-1).values
+        rise = F.pad(highest_yet, (1, 0)).diff()
+        slow, fast = self.modulation(frames)
+        return Profiles(
+            brightness=_sum_from_top(shares),
+            spectrum=_unit(spectrum),
+            partials=_unit(self.inhibition(spectrum[..., None])[..., 0]),
+            onset=_unit((frames * rise[:, None]).sum(-1)),
+            attack=(_rise_times(highest_yet) + _SHORTEST_ATTACK).log(),
+            sustain=(_above_levels(level).sum(-1) / _FRAME_RATE + _SHORTEST_SUSTAIN).log(),
+            variation=_depth(_share_off_spectrum(frames, _unit(spectrum))),
+            fluctuation=_depth(_sum_from_top(slow)),
+            roughness=_depth(_sum_from_top(fast)),
+            tremolo=_depth(_sum_from_top(self.modulation.periodic(frames, level))),
+        )
+
+
+def _sum_from_top(shares: Tensor) -> Tensor:
+    """Such sums differ more the further a peak moves, so their gradient reaches across any gap."""
+    return shares.flip(-1).cumsum(-1).flip(-1)
+
+
+def _unit(vectors: Tensor) -> Tensor:
+    return vectors / nonzero(safe_sqrt(vectors.square().sum(-1, keepdim=True)))
+
+
+def _depth(energy_share: Tensor) -> Tensor:
+    return (energy_share + _LEAST_DEPTH**2).sqrt()
+
+
+def _above_levels(level: Tensor) -> Tensor:
+    """How far (item, level, frame) an envelope that peaks at 1 has passed each step, softly."""
+    steps = torch.arange(_LEVELS, dtype=level.dtype, device=level.device)
+    return smooth_step(_LEVELS * level[:, None] - steps[:, None])
+
+
+def _rise_times(highest_yet: Tensor) -> Tensor:
+    """The seconds (item, level) from the lowest step to each of the others."""
+    above = _above_levels(highest_yet)
+    return (above[:, :1] - above[:, 1:]).sum(-1) / _FRAME_RATE
+
+
+def _share_off_spectrum(frames: Tensor, direction: Tensor) -> Tensor:
+    """The share (item, 1) of the energy that one spectrum, rising and falling, cannot explain."""
+    along = direction[..., None] * (direction[..., None] * frames).sum(1, keepdim=True)
+    return ((frames - along).square().sum((1, 2)) / nonzero(frames.square().sum((1, 2))))[:, None]

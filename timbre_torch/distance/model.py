@@ -1,0 +1,126 @@
+"""The distance: Euclidean, between weighted profiles."""
+
+import os
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.arithmetic import safe_sqrt
+from timbre_torch.core.batch import Lengths
+from timbre_torch.core.layer import Layer
+from timbre_torch.core.tiles import map_items
+from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
+from timbre_torch.distance.weights import Weights, resolve_weights, write_weights
+
+
+class TimbreDistance(Layer):
+    """How different two sounds are in timbre, fitted to listeners' ratings. It is also a loss.
+
+    It is zero for equal sounds, symmetric, and keeps the triangle inequality. Gain, and silence
+    before or after a sound, do not count. Two instruments on one pitch are typically 1 apart.
+
+    Args:
+        sample_rate: Of both waveforms, in hertz.
+        weights: A dict from component to weight, or the path of a file from `save_weights`.
+            Components that it leaves out do not count. By default, the weights that were fitted to
+            nine published sets of ratings. `studies.fit_distance` fits others.
+
+    Shape:
+        Two waveforms (..., time) to (...). Their lengths may differ, and their leading
+        dimensions broadcast. `lengths_a` and `lengths_b` are each one's ``lengths``.
+
+    Example:
+        >>> distance = TimbreDistance(16000)
+        >>> sounds, target = torch.randn(3, 8000), torch.randn(5000)
+        >>> distance(sounds, target).shape, distance(target, target)
+        (torch.Size([3]), tensor(0.))
+    """
+
+    def __init__(self, sample_rate: float, *, weights: Weights = None) -> None:
+        super().__init__()
+        self._profiler = Profiler(sample_rate)
+        self._weights = resolve_weights(weights)
+        self.sample_rate = float(sample_rate)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """A copy of the weights, by component."""
+        return dict(self._weights)
+
+    def save_weights(self, path: str | os.PathLike[str]) -> None:
+        """Write the weights as JSON, for the option `weights` at any sample rate."""
+        write_weights(self._weights, path)
+
+    def forward(
+        self, a: Tensor, b: Tensor, *, lengths_a: Lengths = None, lengths_b: Lengths = None
+    ) -> Tensor:
+        return total(self.components(a, b, lengths_a=lengths_a, lengths_b=lengths_b))
+
+    def components(
+        self, a: Tensor, b: Tensor, *, lengths_a: Lengths = None, lengths_b: Lengths = None
+    ) -> dict[str, Tensor]:
+        """The weighted distance (...) in each component. Their squares add up to the whole's."""
+        first, second = self._profiler(a, lengths_a), self._profiler(b, lengths_b)
+        try:
+            torch.broadcast_shapes(a.shape[:-1], b.shape[:-1])
+        except RuntimeError:
+            raise ValueError(
+                f"the leading dimensions of a {tuple(a.shape)} and b {tuple(b.shape)} do not "
+                "broadcast; time comes last, and pairwise compares each sound with every other"
+            ) from None
+        return weigh(gaps(first, second), self._weights)
+
+    def pairwise(
+        self,
+        a: Tensor,
+        b: Tensor | None = None,
+        *,
+        lengths_a: Lengths = None,
+        lengths_b: Lengths = None,
+    ) -> Tensor:
+        """From every sound of `a` (n, time) to every sound of `b` (m, time), as (n, m).
+
+        Without `b`, among the sounds of `a`. Each sound is analysed once. With other leading
+        dimensions, the result has those of `a` and then those of `b`.
+        """
+        if b is None and lengths_b is not None:
+            raise ValueError("lengths_b needs b; the lengths of a go in lengths_a")
+        rows = self._profiler(a, lengths_a)
+        if isinstance(b, Tensor) and not b.is_floating_point() and b.shape == a.shape[:-1]:
+            raise TypeError("b must be a waveform; give the lengths of a as lengths_a=...")
+        columns = rows if b is None else self._profiler(b, lengths_b)
+        table = total(weigh(pairwise_gaps(rows, columns), self._weights))
+        return table.reshape(rows.spectrum.shape[:-1] + columns.spectrum.shape[:-1])
+
+    def extra_repr(self) -> str:
+        return f"sample_rate={self.sample_rate:g}"
+
+
+def gaps(first: Profiles, second: Profiles) -> dict[str, Tensor]:
+    """The unweighted distance (...) in each component."""
+    return dict(zip(COMPONENTS, map(_euclidean, first, second), strict=True))
+
+
+def pairwise_gaps(rows: Profiles, columns: Profiles) -> dict[str, Tensor]:
+    """The same for all pairs, as (row, column), with the leading dimensions flattened."""
+
+    def table(left: Tensor, right: Tensor) -> Tensor:
+        # torch.cdist has no second derivative. Tiles keep the differences small instead.
+        points = left.shape[-1]
+        pairs = torch.broadcast_tensors(left.reshape(-1, 1, points), right.reshape(1, -1, points))
+        return map_items(_euclidean, *pairs)
+
+    return dict(zip(COMPONENTS, map(table, rows, columns), strict=True))
+
+
+def _euclidean(first: Tensor, second: Tensor) -> Tensor:
+    return safe_sqrt((first - second).square().sum(-1))
+
+
+def weigh(gaps: dict[str, Tensor], weights: dict[str, float]) -> dict[str, Tensor]:
+    return {name: weights[name] * gap for name, gap in gaps.items()}
+
+
+def total(parts: dict[str, Tensor]) -> Tensor:
+    first, *others = (part.square() for part in parts.values())
+    return safe_sqrt(sum(others, first))
