@@ -12,11 +12,10 @@ from torch import Tensor
 
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt, smooth_step
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.tiles import map_groups, map_items
-from timbre_torch.cqt.fade import smooth_step
 from timbre_torch.distance.modulation import ModulationShares
 
 _FRAME_RATE = 400

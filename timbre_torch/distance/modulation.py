@@ -7,9 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul, nonzero, squared_modulus
+from timbre_torch.core.arithmetic import matmul, nonzero, smooth_step, squared_modulus
 from timbre_torch.core.layer import Layer
-from timbre_torch.cqt.fade import smooth_step
 
 _RATES = 2 ** np.arange(1, 7.5, 0.5)  # half octaves from 2 to 128 Hz
 _SLOW_RATES = 8  # up to 23 Hz

@@ -3,6 +3,7 @@
 from timbre_torch.mps.bubble import bubble_grid
 from timbre_torch.studies.bubbles import BubblesAnalysis, analyse_bubbles
 from timbre_torch.studies.dissimilarity import DistanceFit, RatedSounds, fit_distance
+from timbre_torch.studies.prevalence import Prevalence, TractPrevalence, tract_prevalence
 from timbre_torch.studies.stimuli import (
     am_noise,
     am_tone,
@@ -15,7 +16,9 @@ from timbre_torch.studies.stimuli import (
 __all__ = [
     "BubblesAnalysis",
     "DistanceFit",
+    "Prevalence",
     "RatedSounds",
+    "TractPrevalence",
     "am_noise",
     "am_tone",
     "analyse_bubbles",
@@ -25,4 +28,5 @@ __all__ = [
     "fm_tone",
     "pseudo_am_tone",
     "sawtooth_am_tone",
+    "tract_prevalence",
 ]
