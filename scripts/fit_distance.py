@@ -69,7 +69,9 @@ def main() -> None:
     fit = tt.studies.fit_distance(RATE, list(sets.values()), prior="even")
     peers = dict(zip(BASELINES, np.transpose([*map(baselines, sets.values())]), strict=True))
     print_table(sets, {"left out": fit.left_out, "fitted": fit.correlations, **peers})
-    print("\nSHIPPED = {", *(f'    "{k}": {v:.4g},' for k, v in fit.weights.items()), "}", sep="\n")
+    print("\nThe weights for timbre_torch/distance/shipped.py:")
+    for name, weight in fit.weights.items():
+        print(f'"{name}": {weight:.4g},')
 
 
 if __name__ == "__main__":

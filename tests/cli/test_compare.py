@@ -56,7 +56,7 @@ def test_equal_files_and_silent_ones(compare):
     assert compare("plain.wav", "plain.wav") == (0, "distance 0.000\n", "")
     soundfile.write("silent.wav", torch.zeros(1), 8000)
     status, out, err = compare("plain.wav", "silent.wav")
-    assert (status, err) == (0, "timbre-torch: warning: silent.wav is silent\n")
+    assert (status, err) == (0, "warning: silent.wav is silent\n")
     assert float(out.split()[1]) > 1
 
 

@@ -5,6 +5,7 @@ import torch
 
 import timbre_torch as tt
 from tests.helpers import note, tone
+from timbre_torch.distance.shipped import SHIPPED
 
 # As the first release wrote it. Every later one must read it, and give the same distances.
 VERSION_1 = """{
@@ -25,6 +26,15 @@ def test_version_1_keeps_its_meaning(tmp_path, encoding):
     parts = tt.TimbreDistance(16000, weights=tmp_path / "w.json").components(*SOUNDS)
     named = [float(parts[name]) for name in json.loads(VERSION_1)["weights"]]
     assert named == pytest.approx(PARTS_1, rel=1e-3)
+
+
+def test_the_shipped_weights_and_written_files_are_version_1(tmp_path):
+    expected = json.loads(VERSION_1)
+    tt.TimbreDistance(16000, weights=expected["weights"]).save_weights(tmp_path / "w.json")
+    assert json.loads((tmp_path / "w.json").read_text("utf-8")) == expected
+    tt.TimbreDistance(16000).save_weights(tmp_path / "w.json")
+    assert json.loads((tmp_path / "w.json").read_text("utf-8")) == SHIPPED
+    assert SHIPPED["version"] == 1
 
 
 def test_saved_weights_come_back_exactly(tmp_path):

@@ -1,10 +1,10 @@
 """``timbre-torch compare``."""
 
 import argparse
-import sys
 
 from torch import Tensor
 
+from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.audio import AudioFileError, load
 from timbre_torch.distance.components import DIRECTIONS, MEANINGS, Profiler
@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> Status:
     try:
         a, b = (profiler(_read(path)) for path in (options.a, options.b))
     except AudioFileError as error:
-        print(f"timbre-torch: error: {error}", file=sys.stderr)
+        say(f"timbre-torch: error: {error}")
         return Status.FAILURE
     parts = weigh(gaps(a, b), weights)
     whole = total(parts)
@@ -59,7 +59,7 @@ def run(options: argparse.Namespace) -> Status:
 def _read(path: str) -> Tensor:
     waveform, _ = load(path, sample_rate=_SAMPLE_RATE)
     if not waveform.any():
-        print(f"timbre-torch: warning: {path} is silent", file=sys.stderr)
+        say(f"warning: {path} is silent")
     return waveform
 
 

@@ -1,4 +1,4 @@
-"""The weights of the distance's components: the shipped ones, and users' files."""
+"""Checking, reading and writing the weights of the distance's components."""
 
 import json
 import os
@@ -8,22 +8,9 @@ from typing import TypeAlias
 
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.distance.components import COMPONENTS
+from timbre_torch.distance.shipped import SHIPPED
 
 Weights: TypeAlias = Mapping[str, float] | str | os.PathLike[str] | None
-
-# The output of scripts/fit_distance.py.
-SHIPPED = {
-    "brightness": 0.4481,
-    "spectrum": 0.8001,
-    "partials": 0.2819,
-    "onset": 0.3747,
-    "attack": 0.185,
-    "sustain": 0.2483,
-    "variation": 2.224,
-    "fluctuation": 1.107,
-    "roughness": 3.393,
-    "tremolo": 1.33,
-}
 
 _FORMAT, _VERSION = "timbre-torch distance weights", 1
 
@@ -31,12 +18,12 @@ _FORMAT, _VERSION = "timbre-torch distance weights", 1
 def resolve_weights(weights: Weights) -> dict[str, float]:
     """A weight for every component, in their order. Those not named get 0."""
     if weights is None:
-        return dict(SHIPPED)
+        return _unpacked(SHIPPED)
     if isinstance(weights, Mapping):
         return _checked(weights)
     if isinstance(weights, str | os.PathLike):
         try:
-            return _checked(_parse(Path(weights).read_bytes()))
+            return _unpacked(_parse(Path(weights).read_bytes()))
         except ValueError as error:
             raise ValueError(f"{os.fspath(weights)}: {error}") from None
     raise ValueError(f"weights must be a dict by component or a file's path, got {weights!r}")
@@ -58,11 +45,14 @@ def _checked(weights: Mapping[str, object]) -> dict[str, float]:
     return complete
 
 
-def _parse(text: bytes) -> Mapping[str, object]:
+def _parse(text: bytes) -> object:
     try:
-        content = json.loads(text)
+        return json.loads(text)
     except ValueError as error:
         raise ValueError(f"a file of weights must be JSON, but this is not: {error}") from None
+
+
+def _unpacked(content: object) -> dict[str, float]:
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise ValueError("this is not a file that TimbreDistance.save_weights wrote")
     if content.get("version") != _VERSION:
@@ -72,4 +62,4 @@ def _parse(text: bytes) -> Mapping[str, object]:
         )
     if not isinstance(weights := content.get("weights"), dict):
         raise ValueError(f'"weights" must hold a number for each component, got {weights!r}')
-    return weights
+    return _checked(weights)

@@ -15,7 +15,7 @@ from timbre_torch.core.scales import Array
 from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
 from timbre_torch.distance.fit import LEAST_GAP, Pairs, fit_weights, left_out
 from timbre_torch.distance.model import pairwise_gaps
-from timbre_torch.distance.weights import SHIPPED
+from timbre_torch.distance.weights import resolve_weights
 
 
 class RatedSounds(NamedTuple):
@@ -63,7 +63,7 @@ def fit_distance(
         raise ImportError(
             "fit_distance needs SciPy; install it with: pip install 'timbre-torch[studies]'"
         )
-    shipped = np.array([SHIPPED[name] for name in COMPONENTS])
+    shipped = np.array(list(resolve_weights(None).values()))
     fit = partial(
         fit_weights,
         shrinkage=check_range("shrinkage", shrinkage, 1e-6),

@@ -1,0 +1,1 @@
+"""What training needs around the layers: padded batches in, and learned quantities out."""
