@@ -11,6 +11,13 @@ from tests.contract.test_5_trainable import every_learner
 from tests.helpers import assert_near, note, tone
 
 
+@pytest.fixture(autouse=True)
+def seeded():
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(0)
+        yield
+
+
 @pytest.mark.parametrize("leading", [(), (2,), (2, 3)])
 def test_collate_keeps_every_sample_and_pads_with_zeros(leading):
     sounds = [torch.randn(*leading, length) for length in torch.randint(1, 50, (6,))]
@@ -123,7 +130,8 @@ def test_the_example_learns_and_moves_its_filters():
         return [(sound, label) for pair in sounds for label, sound in enumerate(pair)]
 
     model = fine_tune.Classifier(FRONT_ENDS["trained"]())
-    fine_tune.train(model, notes(200, 300, 450), epochs=30)
+    # An epoch is one step here, and the batch norm's running statistics need about 50 to settle.
+    fine_tune.train(model, notes(200, 300, 450), epochs=60)
     assert fine_tune.accuracy(model, notes(250, 400)) == 1
     for name, quantity in tt.learned_quantities(model).items():
         assert (quantity.value / quantity.initial - 1).abs().max() > 1e-3, name
