@@ -23,7 +23,8 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         help="print how far apart two sounds are in timbre, and in what",
         description="Print the timbre distance between two files, and its components from the "
         "largest down. Level does not count. Two instruments are typically 1 apart.",
-        epilog="The exit status is 1 if a file cannot be read, and 2 for a bad option.",
+        epilog="The exit status is 1 if a file cannot be read, and 2 for a bad option or "
+        "bad weights.",
         allow_abbrev=False,
     )
     parser.set_defaults(run=run)

@@ -54,7 +54,9 @@ def _parse(text: bytes) -> object:
 
 def _unpacked(content: object) -> dict[str, float]:
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise ValueError("this is not a file that TimbreDistance.save_weights wrote")
+        raise ValueError(
+            f'this is not a file that TimbreDistance.save_weights wrote, with "format": "{_FORMAT}"'
+        )
     if content.get("version") != _VERSION:
         raise ValueError(
             f"these weights have format version {content.get('version')!r}, but this release "
