@@ -12,10 +12,12 @@ from timbre_torch.auditory.modulation import ModulationFilterbank
 from timbre_torch.auditory.roughness.stage import Roughness, RoughnessOutput
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
 from timbre_torch.core.analyser import Feature
+from timbre_torch.core.quantity import LearnedQuantity
 from timbre_torch.core.version import VERSION
 from timbre_torch.cqt.coefficients import CQTSEC, CQTSECOutput
 from timbre_torch.cqt.deconvolution import CQTDeconvolution, Deconvolution
 from timbre_torch.cqt.transform import CQT
+from timbre_torch.distance.model import TimbreDistance
 from timbre_torch.features import TimbreFeatures
 from timbre_torch.mps.bubble import Bubble
 from timbre_torch.mps.filter import ModulationFilter, Resynthesis
@@ -32,6 +34,8 @@ from timbre_torch.tract.center_surround import CenterSurround, Ratios
 from timbre_torch.tract.distances import CorrelationDistances
 from timbre_torch.tract.filterbank import GammachirpFilterbank
 from timbre_torch.tract.model import TractFeatures, TractOutput
+from timbre_torch.training.collation import collate
+from timbre_torch.training.learned import learned_quantities
 
 __version__ = VERSION
 __all__ = [
@@ -57,6 +61,7 @@ __all__ = [
     "HarmonicPartials",
     "HilbertEnvelope",
     "LateralInhibition",
+    "LearnedQuantity",
     "ModulationFilter",
     "ModulationFilterbank",
     "ModulationPowerSpectrum",
@@ -69,13 +74,16 @@ __all__ = [
     "STFTSpectrogram",
     "SwipePitch",
     "TemporalEnvelope",
+    "TimbreDistance",
     "TimbreFeatures",
     "TimbreToolbox",
     "TractAverage",
     "TractFeatures",
     "TractOutput",
     "Tracts",
+    "collate",
     "extract",
+    "learned_quantities",
     "load",
     "studies",
     "toolbox",
