@@ -1,0 +1,174 @@
+"""``timbre-torch steer``."""
+
+import argparse
+import math
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from torch import Tensor
+
+from timbre_torch import AudioFileError, load
+from timbre_torch.cli.status import Status
+from timbre_torch.features import TimbreFeatures
+from timbre_torch.synthesis import files
+from timbre_torch.synthesis.steering import MAX_GAIN_DB, STEPS, TOLERANCE, Steering, steer
+
+
+class Setting(NamedTuple):
+    name: str
+    number: float
+    relative: bool
+
+    def target(self, before: float) -> float:
+        if self.relative and before == 0:
+            raise ValueError(f"{self.name} is 0 for this sound, so give a value, not a percentage")
+        return before + abs(before) * self.number / 100 if self.relative else self.number
+
+
+def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "steer",
+        help="change a sound until its features reach targets",
+        description="Change a sound with a smooth gain over time and frequency, until some "
+        "features reach their targets while others are held.",
+        epilog="The exit status is 0 if the saved file meets every target, 3 if it is only the "
+        "nearest sound found, 1 if nothing was written and 2 for a bad option.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("input", type=Path, metavar="IN", help="an audio file")
+    suffixes = ", ".join(files.SUFFIXES)
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=f"the result: {suffixes}")
+    add(
+        "--set",
+        type=_setting,
+        action="append",
+        required=True,
+        metavar="NAME=VALUE",
+        help="a feature and its target, or a change such as +30%% or -50%%; repeatable",
+    )
+    add(
+        "--hold",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a feature to keep, or a pattern such as 'auditory.temporal_*'; repeatable",
+    )
+    add(
+        "--tolerance",
+        type=float,
+        default=TOLERANCE,
+        metavar="SHARE",
+        help="the error allowed, as a share of each target (default: %(default)s)",
+    )
+    add(
+        "--max-gain-db",
+        type=float,
+        default=MAX_GAIN_DB,
+        metavar="DB",
+        help="the most to boost or cut, apart from the overall level (default: %(default)g)",
+    )
+    add(
+        "--full-scale-db",
+        type=float,
+        metavar="DB",
+        help="the level in dB SPL of a file whose RMS is 1, as for extract",
+    )
+    add(
+        "--bits",
+        type=int,
+        choices=files.BITS,
+        help="the depth of OUT, where 32 is floating point (default: that of IN, or else 24)",
+    )
+    add("--steps", type=int, default=STEPS, help="the most sounds to try (default: %(default)s)")
+    add("--seed", type=int, default=0, help="for fresh starts after a stall (default: 0)")
+    add("--overwrite", action="store_true", help="replace OUT if it exists")
+
+
+def run(options: argparse.Namespace) -> Status:
+    try:
+        result = _steer_file(options)
+    except AudioFileError as error:
+        raise OSError(str(error)) from error
+    print(result)
+    print(f"wrote {options.output}", file=sys.stderr)
+    if result.reached:
+        return Status.SUCCESS
+    print(
+        f"timbre-torch: out of reach: {', '.join(result.missed)}; the file holds the nearest "
+        "sound found. More --steps, --max-gain-db or --tolerance, or a lossless file, may help",
+        file=sys.stderr,
+    )
+    return Status.PARTIAL_SUCCESS
+
+
+def _steer_file(options: argparse.Namespace) -> Steering:
+    mono, rate = load(options.input)
+    channels, subtype = files.read_channels(options.input, len(mono)) or (mono[None], None)
+    if subtype is None:
+        print("the channels of this format are read as their mix, so OUT is mono", file=sys.stderr)
+    if not mono.any():
+        raise AudioFileError(options.input, "it is silent, or its channels cancel in the mix")
+    encoding = files.choose_encoding(options.output, options.bits, subtype)
+
+    patterns = [*(setting.name for setting in options.set), *options.hold]
+    features = TimbreFeatures(rate, features=patterns, full_scale_db=options.full_scale_db)
+
+    def measure(sound: Tensor) -> dict[str, float]:
+        return dict(zip(features.names, features(sound).tolist(), strict=True))
+
+    def as_saved(sound: Tensor) -> dict[str, Tensor]:
+        return dict(zip(features.names, features(encoding.fit(sound).mean(0)), strict=True))
+
+    before = measure(mono)
+    targets = _targets(options.set, options.hold, before)
+    held = {name: value for name, value in before.items() if name not in targets}
+    files.check_output(options.output, encoding, int(rate), len(channels), options.overwrite)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "out of reach", RuntimeWarning)  # the file decides
+        result = steer(
+            as_saved,
+            channels,
+            targets,
+            hold=list(held),
+            tolerance=options.tolerance,
+            max_gain_db=options.max_gain_db,
+            sample_rate=rate,
+            steps=options.steps,
+            seed=options.seed,
+        )
+    gain = files.save(result.waveform, options.output, encoding, int(rate), options.overwrite)
+    if gain < 1:
+        print(f"turned down by {-20 * math.log10(gain):.2f} dB, so as not to clip", file=sys.stderr)
+    after = measure(load(options.output)[0])
+    return replace(result, before=before, targets=targets | held, after=after)
+
+
+def _setting(text: str) -> Setting:
+    name, _, value = (part.strip() for part in text.partition("="))
+    relative = value.endswith("%")
+    try:
+        number = float(value.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    # Without a sign, 50% might mean a half or a half more.
+    if not (name and math.isfinite(number)) or (relative and value[0] not in "+-"):
+        raise argparse.ArgumentTypeError(
+            f"expected NAME=VALUE, where VALUE is like 1500, +30% or -50%; got {text!r}"
+        )
+    return Setting(name, number, relative)
+
+
+def _targets(settings: list[Setting], hold: list[str], before: dict[str, float]) -> dict[str, float]:
+    targets = {}
+    for setting in settings:
+        if setting.name not in before:
+            raise ValueError(f"--set takes one feature's name, not the pattern {setting.name!r}")
+        if setting.name in targets or setting.name in hold:
+            raise ValueError(f"{setting.name} is set twice, or both set and held")
+        targets[setting.name] = setting.target(before[setting.name])
+    return targets

@@ -1,0 +1,17 @@
+"""Studies that follow gradients from an analyser's output back to the sound."""
+
+from timbre_torch.synthesis.distortions import Eigendistortions, eigendistortions
+from timbre_torch.synthesis.metamers import Metamer, metamer
+from timbre_torch.synthesis.sensitivities import Sensitivity, sensitivity
+from timbre_torch.synthesis.steering import Steering, steer
+
+__all__ = [
+    "Eigendistortions",
+    "Metamer",
+    "Sensitivity",
+    "Steering",
+    "eigendistortions",
+    "metamer",
+    "sensitivity",
+    "steer",
+]
