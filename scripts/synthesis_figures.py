@@ -139,4 +139,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     warnings.simplefilter("ignore", RuntimeWarning)  # the tables tell of misses
     notes = draw_notes(options.notes, options.seed)
-    sys.exit(not all([show(STUDIES[name](notes)) for name in options.studies or STUDIES]))
+    outcomes = [show(STUDIES[name](notes)) for name in options.studies or STUDIES]
+    sys.exit(not all(outcomes))

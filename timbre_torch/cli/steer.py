@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +9,11 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from timbre_torch import AudioFileError, load
+from timbre_torch.cli import sound_files
+from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
+from timbre_torch.corpus.audio import AudioFileError, load
 from timbre_torch.features import TimbreFeatures
-from timbre_torch.synthesis import files
 from timbre_torch.synthesis.steering import MAX_GAIN_DB, STEPS, TOLERANCE, Steering, steer
 
 
@@ -41,7 +41,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser.set_defaults(run=run)
     add = parser.add_argument
     add("input", type=Path, metavar="IN", help="an audio file")
-    suffixes = ", ".join(files.SUFFIXES)
+    suffixes = ", ".join(sound_files.SUFFIXES)
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=f"the result: {suffixes}")
     add(
         "--set",
@@ -81,7 +81,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add(
         "--bits",
         type=int,
-        choices=files.BITS,
+        choices=sound_files.BITS,
         help="the depth of OUT, where 32 is floating point (default: that of IN, or else 24)",
     )
     add("--steps", type=int, default=STEPS, help="the most sounds to try (default: %(default)s)")
@@ -95,43 +95,40 @@ def run(options: argparse.Namespace) -> Status:
     except AudioFileError as error:
         raise OSError(str(error)) from error
     print(result)
-    print(f"wrote {options.output}", file=sys.stderr)
+    say(f"wrote {options.output}")
     if result.reached:
         return Status.SUCCESS
-    print(
+    say(
         f"timbre-torch: out of reach: {', '.join(result.missed)}; the file holds the nearest "
-        "sound found. More --steps, --max-gain-db or --tolerance, or a lossless file, may help",
-        file=sys.stderr,
+        "sound found. More --steps, --max-gain-db or --tolerance, or a lossless file, may help"
     )
     return Status.PARTIAL_SUCCESS
 
 
 def _steer_file(options: argparse.Namespace) -> Steering:
-    mono, rate = load(options.input)
-    channels, subtype = files.read_channels(options.input, len(mono)) or (mono[None], None)
-    if subtype is None:
-        print("the channels of this format are read as their mix, so OUT is mono", file=sys.stderr)
-    if not mono.any():
+    output, overwrite = options.output, options.overwrite
+    channels, rate = load(options.input, channels="each")
+    if not channels.mean(0).any():
         raise AudioFileError(options.input, "it is silent, or its channels cancel in the mix")
-    encoding = files.choose_encoding(options.output, options.bits, subtype)
+    encoding = sound_files.choose_encoding(output, options.bits, options.input)
 
     patterns = [*(setting.name for setting in options.set), *options.hold]
     features = TimbreFeatures(rate, features=patterns, full_scale_db=options.full_scale_db)
 
+    def of_mix(sound: Tensor) -> dict[str, Tensor]:
+        return dict(zip(features.names, features(sound.mean(0)), strict=True))
+
     def measure(sound: Tensor) -> dict[str, float]:
-        return dict(zip(features.names, features(sound).tolist(), strict=True))
+        return {name: value.item() for name, value in of_mix(sound).items()}
 
-    def as_saved(sound: Tensor) -> dict[str, Tensor]:
-        return dict(zip(features.names, features(encoding.fit(sound).mean(0)), strict=True))
-
-    before = measure(mono)
+    before = measure(channels)
     targets = _targets(options.set, options.hold, before)
     held = {name: value for name, value in before.items() if name not in targets}
-    files.check_output(options.output, encoding, int(rate), len(channels), options.overwrite)
+    sound_files.check_output(output, encoding, int(rate), len(channels), overwrite)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "out of reach", RuntimeWarning)  # the file decides
         result = steer(
-            as_saved,
+            lambda sound: of_mix(encoding.fit(sound)),
             channels,
             targets,
             hold=list(held),
@@ -141,10 +138,10 @@ def _steer_file(options: argparse.Namespace) -> Steering:
             steps=options.steps,
             seed=options.seed,
         )
-    gain = files.save(result.waveform, options.output, encoding, int(rate), options.overwrite)
+    gain = sound_files.save(result.waveform, output, encoding, int(rate), overwrite)
     if gain < 1:
-        print(f"turned down by {-20 * math.log10(gain):.2f} dB, so as not to clip", file=sys.stderr)
-    after = measure(load(options.output)[0])
+        say(f"turned down by {-20 * math.log10(gain):.2f} dB, so as not to clip")
+    after = measure(load(output, channels="each")[0])
     return replace(result, before=before, targets=targets | held, after=after)
 
 
@@ -163,7 +160,9 @@ def _setting(text: str) -> Setting:
     return Setting(name, number, relative)
 
 
-def _targets(settings: list[Setting], hold: list[str], before: dict[str, float]) -> dict[str, float]:
+def _targets(
+    settings: list[Setting], hold: list[str], before: dict[str, float]
+) -> dict[str, float]:
     targets = {}
     for setting in settings:
         if setting.name not in before:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -80,14 +80,14 @@ def eigendistortions(
         push, pull = _jacobian_products(torch.cat(parts) / len(parts) ** 0.5, sound)
 
         first = noise_like(sound, own_generator(seed)).flatten()
-        for extremes, estimate in _lanczos(lambda v: pull(push(v)), first, steps):
-            bar.set_postfix_str(f"error {estimate:.1e}", refresh=False)
+        for estimate in _lanczos(lambda v: pull(push(v)), first, steps):
+            bar.set_postfix_str(f"error {estimate.error:.1e}", refresh=False)
             bar.update()
-            if estimate <= tolerance / 2:
+            if estimate.error <= tolerance / 2:
                 break
 
         # What is reported is measured anew, and does not rest on the iteration's own estimates.
-        least, most = vectors = extremes()
+        least, most = vectors = estimate.mixtures @ estimate.basis
         pushed = [push(vector) for vector in vectors]
         responses = [change.norm() for change in pushed]
         residual = max(
@@ -129,10 +129,16 @@ def _jacobian_products(output: Tensor, sound: Tensor) -> tuple[Product, Product]
     return push, pull
 
 
-def _lanczos(
-    product: Product, first: Tensor, steps: int
-) -> Iterator[tuple[Callable[[], Tensor], float]]:
-    """After each product: a function for the lowest and highest eigenvector, and their error."""
+class _Estimate(NamedTuple):
+    """The lowest and the highest eigenvector, as mixtures of a basis."""
+
+    mixtures: Tensor
+    basis: Tensor
+    error: float
+
+
+def _lanczos(product: Product, first: Tensor, steps: int) -> Iterator[_Estimate]:
+    """An estimate after each product. `torch.lobpcg` would need the matrix itself."""
     basis = first.new_empty(min(steps, len(first)), len(first))
     projected = torch.zeros(len(basis), len(basis), dtype=torch.float64, device="cpu")
     vector = first / first.norm()
@@ -147,7 +153,7 @@ def _lanczos(
         values, mixtures = torch.linalg.eigh(projected[: index + 1, : index + 1])
         ends, rest = mixtures[:, [0, -1]].T, vector.norm()
         error = float(rest) * ends[:, -1].abs().max() / nonzero(values[-1])
-        yield partial(torch.matmul, ends.to(known), known), float(error)
+        yield _Estimate(ends.to(known), known, float(error))
         if rest <= torch.finfo(rest.dtype).eps * whole:
             return
         vector = vector / rest

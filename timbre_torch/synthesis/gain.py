@@ -102,7 +102,7 @@ class SmoothGain:
 
 
 def _smooth(values: Tensor, reach: float) -> Tensor:
-    """Filter the last axis, so that white noise stays alike over `reach` steps and about as large."""
+    """Filter the last axis. White noise stays about as large, and alike over `reach` steps."""
     count = values.shape[-1]
     size = fast_size(2 * count + math.ceil(8 * reach))
     angles = torch.arange(size // 2 + 1).to(values) * (2 * math.pi / size)

@@ -113,11 +113,12 @@ def steer(
     read = reader(analyser, names)
 
     with running("steer", steps, seed, progress) as bar:
+        render: Callable[[Tensor], Tensor]
         if synthesiser is None:
             gain = SmoothGain(
                 audible(own_sound(start)), rate_of(analyser, sample_rate), max_gain_db
             )
-            first, render, guesses = gain.start, gain.__call__, gain.fades()
+            first, render, guesses = gain.start, gain, gain.fades()
         else:
             first, render, guesses = own_copy("start", start), synthesiser, iter(())
         # Parameters may be in hertz or in seconds, so each moves in proportion to its size.

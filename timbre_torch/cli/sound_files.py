@@ -1,7 +1,7 @@
-"""Reading a sound's channels, and saving them without clipping."""
+"""Saving a sound without clipping it."""
 
+import io
 import os
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import soundfile
 import torch
 from torch import Tensor
 
+from timbre_torch.corpus.atomic import prepare_folder, replacing
 from timbre_torch.toolbox.decisions import with_gradient
 
 _SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
@@ -35,18 +36,21 @@ class Encoding(NamedTuple):
         full_scale = 2 ** (self.bits - 1)
         return with_gradient((sound * full_scale).round() / full_scale, sound)
 
+    def encode(self, sound: Tensor, rate: int) -> bytes:
+        """The file for a sound (channel, time)."""
+        frames, stream = self.fit(sound).T, io.BytesIO()
+        if self.bits in (16, 24):
+            # As integers, so that libsndfile has nothing left to scale or round.
+            frames = (frames.double() * 2**31).to(torch.int32)
+        with soundfile.SoundFile(
+            stream, "w", rate, len(sound), self.subtype, format=self.format
+        ) as file:
+            for block in frames.split(_BLOCK):
+                file.write(block.contiguous().numpy())
+        return stream.getvalue()
 
-def read_channels(path: Path, length: int) -> tuple[Tensor, str] | None:
-    """The samples (channel, time) and their subtype, if libsndfile can read so many."""
-    try:
-        with path.open("rb") as stream, soundfile.SoundFile(stream) as file:
-            samples = file.read(length, dtype="float32", always_2d=True)
-            return (torch.from_numpy(samples.T), file.subtype) if len(samples) == length else None
-    except (soundfile.LibsndfileError, TypeError):
-        return None
 
-
-def choose_encoding(output: Path, bits: int | None, source_subtype: str | None) -> Encoding:
+def choose_encoding(output: Path, bits: int | None, source: Path) -> Encoding:
     """The suffix gives the format. The depth is the source's where possible, and otherwise 24."""
     suffix = output.suffix.lower()
     if suffix in _LOSSY:
@@ -58,7 +62,8 @@ def choose_encoding(output: Path, bits: int | None, source_subtype: str | None) 
     format = _LOSSLESS[suffix]
     possible = {n: name for n, name in _SUBTYPES.items() if soundfile.check_format(format, name)}
     if bits is None:
-        bits = next((n for n, name in possible.items() if name == source_subtype), 24)
+        subtype = _subtype_of(source)
+        bits = next((n for n, name in possible.items() if name == subtype), 24)
     if bits not in possible:
         raise ValueError(f"a {suffix} file cannot hold {bits} bits; use .wav")
     return Encoding(format, possible[bits], bits)
@@ -68,34 +73,24 @@ def check_output(output: Path, encoding: Encoding, rate: int, channels: int, rep
     """Refuse before the work starts what would fail, or destroy a file, when it ends."""
     _check_free(output, replace)
     try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=output.parent) as stream:
-            soundfile.SoundFile(
-                stream, "w", rate, channels, encoding.subtype, format=encoding.format
-            ).close()
-    except OSError as error:
-        raise OSError(f"cannot write to the folder {output.parent}: {error.strerror}") from error
+        encoding.encode(torch.zeros(channels, 1), rate)
     except soundfile.LibsndfileError as error:
         raise ValueError(
             f"a {output.suffix} file cannot hold {channels} channel(s) at {rate} Hz; use .wav"
         ) from error
+    prepare_folder(output.parent)
 
 
 def save(sound: Tensor, output: Path, encoding: Encoding, rate: int, replace: bool) -> float:
     """Write a sound (channel, time) in one step, and return the gain that kept it from clipping."""
-    gain = float(_safe_gain(sound))
-    with tempfile.TemporaryDirectory(prefix=".", dir=output.parent) as folder:
-        partial = Path(folder) / "partial"
-        try:
-            _write(encoding.fit(sound), partial, encoding, rate)
-            # A codec's output overshoots its input.
-            while not encoding.bits and (top := _decoded_peak(partial)) > _CEILING:
-                gain *= _CODEC_HEADROOM / top
-                _write(gain * sound, partial, encoding, rate)
-        except soundfile.LibsndfileError as error:
-            raise OSError(f"cannot write {output}: {error.error_string}") from error
-        _check_free(output, replace)
-        partial.replace(output)
+    gain, data = float(_safe_gain(sound)), encoding.encode(sound, rate)
+    # A codec's output overshoots its input.
+    while encoding.bits is None and (top := _decoded_peak(data)) > _CEILING:
+        gain *= _CODEC_HEADROOM / top
+        data = encoding.encode(gain * sound, rate)
+    _check_free(output, replace)
+    with replacing(output) as file:
+        file.write(data)
     return gain
 
 
@@ -110,21 +105,14 @@ def _check_free(output: Path, replace: bool) -> None:
         raise FileExistsError(f"{output} exists; choose another name, or allow it with --overwrite")
 
 
-def _write(sound: Tensor, path: Path, encoding: Encoding, rate: int) -> None:
-    frames = sound.T
-    if encoding.bits in (16, 24):
-        # As integers, so that libsndfile has nothing left to scale or round.
-        frames = (frames.double() * 2**31).to(torch.int32)
-    with soundfile.SoundFile(
-        _native(path), "w", rate, len(sound), encoding.subtype, format=encoding.format
-    ) as file:
-        for block in frames.split(_BLOCK):
-            file.write(block.contiguous().numpy())
+def _subtype_of(path: Path) -> str | None:
+    try:
+        # Given a name, soundfile would take its suffix for the format.
+        with path.open("rb") as stream:
+            return str(soundfile.SoundFile(stream.fileno(), closefd=False).subtype)
+    except soundfile.LibsndfileError:
+        return None
 
 
-def _decoded_peak(path: Path) -> float:
-    return float(np.abs(soundfile.read(_native(path))[0]).max(initial=0))
-
-
-def _native(path: Path) -> str | bytes:
-    return os.fspath(path) if os.name == "nt" else os.fsencode(path)
+def _decoded_peak(data: bytes) -> float:
+    return float(np.abs(soundfile.read(io.BytesIO(data))[0]).max(initial=0))
