@@ -78,6 +78,7 @@ __all__ = [
     "extract",
     "load",
     "studies",
+    "synthesis",
     "toolbox",
 ]
 
@@ -90,13 +91,13 @@ _LAZY = {
 }
 
 if TYPE_CHECKING:
-    from timbre_torch import studies
+    from timbre_torch import studies, synthesis
     from timbre_torch.corpus.audio import AudioFileError, load
     from timbre_torch.corpus.extraction import Extraction, extract
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "studies":
+        if name in ("studies", "synthesis"):
             return importlib.import_module(f"{__name__}.{name}")
         if name not in _LAZY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,53 @@
+import math
+
+import pytest
+import torch
+
+from tests.helpers import note, tone
+from timbre_torch.synthesis import sensitivity
+
+RATE = 8000
+
+
+def level(sound):
+    return 10 * sound.square().sum().log10()
+
+
+def test_the_level_depends_on_each_tone_by_its_share_of_the_energy():
+    early, late = tone(500, 0.5, RATE, ramp=0.1), 2 * tone(2000, 0.5, RATE, ramp=0.1)
+    found = sensitivity(level, torch.cat([early, late]), sample_rate=RATE)
+    for frequency, when, share in [(500, found.times < 0.5, 0.2), (2000, found.times > 0.5, 0.8)]:
+        region = found.map[(found.frequencies - frequency).abs() < 100][:, when]
+        assert region.sum() == pytest.approx(share, abs=1e-3)
+    assert found.error < 0.01
+
+
+def test_the_map_predicts_a_boost_made_with_torchs_own_stft():
+    def crest(sound):
+        return sound.norm(4) / sound.norm()
+
+    sound, window = note(0.5, RATE).double(), torch.hann_window(256, dtype=torch.float64)
+    found = sensitivity(crest, sound, sample_rate=RATE, window=256 / RATE)
+    spectra = torch.stft(sound, 256, window=window, pad_mode="constant", return_complex=True)
+    spectra[10:40, 5:20] *= 10 ** (0.01 / 20)
+    change = crest(torch.istft(spectra, 256, window=window, length=len(sound))) - found.value
+    assert 0.01 * found.map[10:40, 5:20].sum() == pytest.approx(change, rel=0.01)
+
+
+def test_a_gradient_that_misleads_has_a_large_error():
+    def halved(sound):
+        return (level(sound) + level(sound).detach()) / 2
+
+    found = sensitivity(halved, note(0.3, RATE), sample_rate=RATE)
+    assert found.error == pytest.approx(0.5, abs=0.01)
+
+
+def test_silence_has_no_cell_that_matters():
+    found = sensitivity(torch.sum, torch.zeros(800), sample_rate=RATE)
+    assert not found.map.any()
+    assert math.isfinite(found.error)
+
+
+def test_one_of_several_outputs_must_be_named():
+    with pytest.raises(ValueError, match="has 2 outputs; name one"):
+        sensitivity(lambda x: (x.sum(), x.norm()), note(0.1, RATE), sample_rate=RATE)
