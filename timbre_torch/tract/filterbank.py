@@ -78,8 +78,8 @@ class GammachirpFilterbank(CochlearBank):
         lowest = np.append(max(2 * low - grid[1], low / 2), grid[1::2])[: len(centers)]
         highest = np.append(grid[1::2], 2 * high - grid[-2])[: len(centers)].clip(max=rate / 2)
         widths = gammachirp.width_at(centers) / check_range("filter_scale", filter_scale, 0.5, 4)
-        self.centers = Quantity(centers, lowest, highest, trainable=trainable)
-        self.widths = Quantity.around(widths, _STRETCH, trainable=trainable)
+        self.centers = Quantity(centers, lowest, highest, trainable=trainable, unit="Hz")
+        self.widths = Quantity.around(widths, _STRETCH, trainable=trainable, unit="Hz")
         self.register_constant("rule", gammachirp.coherence_rule())
 
         # Training changes neither of these, so that even the rounding errors agree at its start.

@@ -134,8 +134,8 @@ class TractFeatures(FramedLayer, Analyser):
             )
         gate_db = check_range("gate_db", gate_db, 1, 50)
         gate_slope = check_range("gate_slope", gate_slope, 0.05, 50)
-        self.gate_db = Quantity.around(gate_db, 2, trainable=trainable)
-        self.gate_slope = Quantity.around(gate_slope, 10, trainable=trainable)
+        self.gate_db = Quantity.around(gate_db, 2, trainable=trainable, unit="dB")
+        self.gate_slope = Quantity.around(gate_slope, 10, trainable=trainable, unit="1/dB")
         self.floor_db = check_range("floor_db", floor_db, 20, 140)
 
     @property
