@@ -15,7 +15,8 @@ def relative_error(model, found, original):
 
 
 def test_a_real_note_is_matched_by_an_unrelated_waveform(notes):
-    sound, rate = tt.load(notes / "iowa/oboe_Ds4_ff.flac", sample_rate=16000, end=0.5)
+    # The whole note: with random phases, half a second of few partials correlates by chance.
+    sound, rate = tt.load(notes / "iowa/oboe_Ds4_ff.flac")
     model = tt.AuditorySpectrogram(rate)
     found = metamer(model, sound)
     assert found.reached
