@@ -72,3 +72,13 @@ def test_one_set_of_tables_under_30_mb_serves_every_length(sample_rate):
         sizes.add(model.filterbank._tables.nbytes)
     (tables,) = sizes
     assert 0 < tables < 30e6 - sum(buffer.nbytes for buffer in model.buffers())
+
+
+@pytest.mark.parametrize("length", [1, 36])
+def test_a_lone_frame_is_the_same_in_a_batch(length):
+    bank, batch = (
+        tt.GammachirpFilterbank(16000, channels=30).double(),
+        torch.randn(5, 20000).double(),
+    )
+    together = bank(batch, torch.tensor([length, 20000, 9000, 37, 500]))
+    assert_near(together[0, :, :1], bank(batch[0, :length]), 1e-9)

@@ -57,6 +57,9 @@ CASES = [
         {"output": 1},
         options={"channels": 30},
         bad_options=BANK_OPTIONS,
+        # A lone frame lies before the causal filters respond, at 1/4000 of a click's peak of 6.
+        # It has that peak's rounding errors; the bank's own tests check it in float64.
+        least_scale=lambda name, expected: 0.1 if expected.shape[-1] == 1 else None,
     ),
     Case(
         "CenterSurround",
