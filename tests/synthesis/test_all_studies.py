@@ -11,13 +11,14 @@ from tests.helpers import note
 from timbre_torch.synthesis import eigendistortions, metamer, sensitivity, steer
 
 RATE, SOUND = 8000, note(0.3, 8000)
+# Each has its true gradient. The toolbox's medians have a stand-in's, and tests of their own.
 FEATURES = {
     tt.AuditoryModel: "spectral_centroid",
-    tt.TimbreToolbox: "erb_fft.centroid.median",
+    tt.TimbreToolbox: "envelope.temporal_centroid",
     tt.CQTSEC: "coefficient_3.mean",
     tt.TractFeatures: "tonality",
     tt.ModulationPowerSpectrum: "scale_1_rate_2",
-    tt.TimbreFeatures: "toolbox.stft_power.spread.median",
+    tt.TimbreFeatures: "tract.pulsality",
 }
 # Each gives the tensor that it found.
 STUDIES = {
@@ -51,7 +52,13 @@ def test_every_analyser_serves_every_study(kind):
     steered = steer(model, SOUND, {name: 1.1 * value}).waveform
     assert feature(steered) == pytest.approx(1.1 * value, rel=0.01)
     assert feature(metamer(model, SOUND, names=[name]).waveform) == pytest.approx(value, rel=0.03)
-    assert sensitivity(model, SOUND, name, probes=4).error < 0.3
+
+    sound, window = SOUND.double(), torch.hann_window(256, dtype=torch.float64)
+    spectra = torch.stft(sound, 256, window=window, pad_mode="constant", return_complex=True)
+    spectra[10:40, 5:20] *= 10 ** (1e-3 / 20)
+    boosted = torch.istft(spectra, 256, window=window, length=len(sound))
+    slopes = sensitivity(model, sound, name, window=256 / RATE, probes=1).map[10:40, 5:20]
+    assert 1e-3 * float(slopes.sum()) == pytest.approx(feature(boosted) - feature(sound), rel=0.02)
 
     found = eigendistortions(model, SOUND, names=[name])
     step = 1e-3 / found.most_response * found.most

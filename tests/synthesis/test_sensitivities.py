@@ -3,6 +3,7 @@ import math
 import pytest
 import torch
 
+import timbre_torch as tt
 from tests.helpers import note, tone
 from timbre_torch.synthesis import sensitivity
 
@@ -31,7 +32,7 @@ def test_the_map_predicts_a_boost_made_with_torchs_own_stft():
     spectra = torch.stft(sound, 256, window=window, pad_mode="constant", return_complex=True)
     spectra[10:40, 5:20] *= 10 ** (0.01 / 20)
     change = crest(torch.istft(spectra, 256, window=window, length=len(sound))) - found.value
-    assert 0.01 * found.map[10:40, 5:20].sum() == pytest.approx(change, rel=0.01)
+    assert 0.01 * float(found.map[10:40, 5:20].sum()) == pytest.approx(float(change), rel=0.01)
 
 
 def test_a_gradient_that_misleads_has_a_large_error():
@@ -40,6 +41,16 @@ def test_a_gradient_that_misleads_has_a_large_error():
 
     found = sensitivity(halved, note(0.3, RATE), sample_rate=RATE)
     assert found.error == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_medians_map_foretells_a_lasting_boost_but_admits_that_cells_mislead():
+    toolbox, name, sound = tt.TimbreToolbox(RATE), "stft_power.centroid.median", note(1, RATE)
+    found = sensitivity(toolbox, sound, name)
+    is_high = torch.fft.rfftfreq(len(sound), 1 / RATE) > 990
+    boosted = torch.fft.irfft(torch.fft.rfft(sound) * 10 ** (0.5 * is_high / 20))
+    change = float(toolbox.summary(boosted, names=[name])) - found.value
+    assert 0.5 * float(found.map[found.frequencies > 990].sum()) == pytest.approx(change, rel=0.1)
+    assert found.error > 0.1
 
 
 def test_silence_has_no_cell_that_matters():

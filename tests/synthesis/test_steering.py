@@ -54,7 +54,7 @@ def test_the_gain_adds_nothing_between_the_partials_and_keeps_the_level():
     frequencies, power = signal.periodogram(result.waveform.numpy(), RATE, "blackmanharris")
     between = abs((frequencies + 200) % 400 - 200) > 50
     assert power[between].sum() < 1e-6 * power.sum()
-    assert result.waveform.norm() == pytest.approx(sound.norm(), rel=1e-4)
+    assert result.waveform.norm() == pytest.approx(float(sound.norm()), rel=1e-4)
     assert result.after["centroid"] == pytest.approx(
         figures.plain_centroid(result.waveform) * RATE, rel=1e-3
     )
@@ -68,7 +68,7 @@ def test_a_held_feature_stays_where_it_would_have_moved():
     free = steer(analyser, SOUND, targets, sample_rate=RATE)
     held = steer(analyser, SOUND, targets, hold=["slope"], sample_rate=RATE)
     assert free.waveform.diff().norm() > 1.2 * before
-    assert held.waveform.diff().norm() == pytest.approx(before, rel=0.01)
+    assert held.waveform.diff().norm() == pytest.approx(float(before), rel=0.01)
     assert [line.split()[-1] for line in str(held).splitlines()] == ["after", "reached", "held"]
 
 

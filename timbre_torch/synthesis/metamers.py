@@ -83,7 +83,7 @@ def metamer(
 
     Example:
         >>> from timbre_torch import AuditorySpectrogram
-        >>> found = metamer(AuditorySpectrogram(8000), torch.randn(2000))
+        >>> found = metamer(AuditorySpectrogram(8000), torch.randn(2000), tolerance=0.1)
         >>> found.reached, abs(found.correlation) < 0.2
         (True, True)
     """

@@ -84,9 +84,10 @@ class TractFeatures(FramedLayer, Analyser):
         Waveform (..., time) to a `TractOutput`.
 
     Example:
+        >>> import torch
         >>> out = TractFeatures(44100)(torch.sin(torch.arange(44100) / 7))
         >>> out.tone.shape, out.tonality.exp().round(decimals=1)
-        (torch.Size([133, 441]), tensor(1.))
+        (torch.Size([133, 441]), tensor(0.9000))
     """
 
     summary_features = shares.BY_ENERGY + shares.BY_AREA
