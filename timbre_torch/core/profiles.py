@@ -16,28 +16,47 @@ class Moments(NamedTuple):
     kurtosis: Tensor
 
 
-def moments(profile: Tensor, positions: Tensor, resolution: float) -> Moments:
-    """The moments of `positions`, weighted by the profile. All are 0 for an empty profile.
+def central_moments(profile: Tensor, positions: Tensor) -> Tensor:
+    """(..., 5): the total, the mean, and the second to fourth moments about the mean."""
+    total = profile.sum(-1, keepdim=True)
+    weights = profile / nonzero(total)
+    mean = (weights * positions).sum(-1, keepdim=True)
+    distance = positions - mean
+    term, sums = weights * distance, [total, mean]
+    for _ in range(3):
+        term = term * distance
+        sums.append(term.sum(-1, keepdim=True))
+    return torch.cat(sums, -1)
+
+
+def standardise(sums: Tensor, resolution: float) -> Moments:
+    """From `central_moments`. All are 0 for an empty profile.
 
     Skewness and kurtosis fade to 0 as the spread falls below `resolution`, where they would
     otherwise divide by zero.
     """
-    weights = profile / nonzero(profile.sum(-1, keepdim=True))
-    centroid = (weights * positions).sum(-1, keepdim=True)
-    variance = (weights * (positions - centroid).square()).sum(-1, keepdim=True)
-    standard = (positions - centroid) * (variance + resolution**2).rsqrt()
-    return Moments(
-        centroid.squeeze(-1),
-        safe_sqrt(variance).squeeze(-1),
-        (weights * standard**3).sum(-1),
-        (weights * standard**4).sum(-1),
-    )
+    _, mean, variance, third, fourth = sums.unbind(-1)
+    width = variance + resolution**2
+    return Moments(mean, safe_sqrt(variance), third / width / width.sqrt(), fourth / width / width)
+
+
+def moments(profile: Tensor, positions: Tensor, resolution: float) -> Moments:
+    """The moments of `positions`, weighted by the profile."""
+    return standardise(central_moments(profile, positions), resolution)
 
 
 def flatness(profile: Tensor, floor: float) -> Tensor:
     """The geometric over the arithmetic mean, after adding `floor` times the arithmetic mean."""
-    relative = profile / nonzero(profile.mean(-1, keepdim=True))
-    return ((relative + floor) / (1 + floor)).log().mean(-1).exp()
+    return flatness_of_relative(profile / nonzero(profile.mean(-1, keepdim=True)), floor)
+
+
+def flatness_of_relative(relative: Tensor, floor: float) -> Tensor:
+    """`flatness` of a profile that is already divided by its mean."""
+    # Multiplying the values in pairs saves half of the logarithms, which take most of the time.
+    half = relative.shape[-1] // 2
+    first, second, odd_one = (relative + floor).tensor_split([half, 2 * half], -1)
+    logarithms = (first * second).log().sum(-1) + odd_one.log().sum(-1)
+    return (logarithms / relative.shape[-1]).exp() / (1 + floor)
 
 
 def first_crossings(profile: Tensor, *shares: float) -> tuple[Tensor, ...]:

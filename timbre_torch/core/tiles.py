@@ -66,6 +66,16 @@ def map_groups(
     each = signal[0].numel()
     fitting = max(1, round(_TILES_PER_GROUP * TILE_ELEMENTS / each))
     size = min(fitting, len(signal)) if signal.is_cpu else len(signal)
+    return map_padded(function, signal, lengths, size)
+
+
+def map_padded(
+    function: Callable[[Tensor, Tensor | None], Result],
+    signal: Tensor,
+    lengths: Tensor | None,
+    size: int,
+) -> Result:
+    """``function(signal, lengths)`` on `size` items at a time."""
     if size == len(signal):
         return function(signal, lengths)
     groups = signal.split(size)

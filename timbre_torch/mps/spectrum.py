@@ -11,8 +11,7 @@ from torch import Tensor
 from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
 from timbre_torch.core.arithmetic import matmul, nonzero, peak, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.lengths import lengths_of
-from timbre_torch.core.tiles import stitch, tile_size
+from timbre_torch.core.tiles import map_padded, tile_size
 from timbre_torch.mps.bubble import GRID, Bubble, LearnableBubble, bubble_gains, bubble_grid
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT, fast_root
@@ -96,9 +95,7 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         """Even a short sound fills the whole plane, so tiles are sized by that too."""
         each = max(waveform.shape[-1], len(self.scales) * len(self.rates))
         size = tile_size(len(waveform), each, waveform.device)
-        rows = zip(waveform.split(size), lengths_of(waveform, lengths).split(size), strict=True)
-        results = ([function(row, None if lengths is None else ends)] for row, ends in rows)
-        return stitch(results, len(waveform))
+        return map_padded(function, waveform, lengths, size)
 
     def _power(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """The square of Eq. 1, (item, scale, rate), with the rates in the order of the FFT."""

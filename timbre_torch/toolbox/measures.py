@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import TINY, nonzero
+from timbre_torch.core.profiles import flatness_of_relative, standardise
 from timbre_torch.toolbox.decisions import indices, with_gradient
-from timbre_torch.toolbox.framing import root
 
 ROLLOFF_SHARE = 0.95
 # A spread below this, in the unit of the frequencies, has no skewness or kurtosis.
@@ -17,27 +17,11 @@ def shares(values: Tensor) -> Tensor:
     return values / nonzero(values.sum(-1, keepdim=True))
 
 
-def central_moments(values: Tensor, axis: Tensor) -> Tensor:
-    """(..., 5): the total, the mean, and the second to fourth moments about the mean."""
-    total = values.sum(-1, keepdim=True)
-    weights = values / nonzero(total)
-    mean = (weights * axis).sum(-1, keepdim=True)
-    distance = axis - mean
-    term, sums = weights * distance, [total, mean]
-    for _ in range(3):
-        term = term * distance
-        sums.append(term.sum(-1, keepdim=True))
-    return torch.cat(sums, -1)
-
-
 def shape_from(moments: Tensor, axis: Tensor) -> Tensor:
     """(..., 5): centroid, spread, skewness, kurtosis and slope (Eq. 7 to 11)."""
-    total, mean, variance, third, fourth = moments.unbind(-1)
-    width = variance + _RESOLUTION**2
-    middle = axis.mean(-1)
-    slope = (mean - middle) / nonzero((axis - middle[..., None]).square().sum(-1))
-    standardised = (third / width / width.sqrt(), fourth / width / width)
-    return torch.stack([mean, root(variance), *standardised, slope * (total > TINY)], -1)
+    total, shape, middle = moments[..., 0], standardise(moments, _RESOLUTION), axis.mean(-1)
+    slope = (shape.centroid - middle) / nonzero((axis - middle[..., None]).square().sum(-1))
+    return torch.stack([*shape, slope * (total > TINY)], -1)
 
 
 def decrease(values: Tensor) -> Tensor:
@@ -72,13 +56,8 @@ def peakiness(values: Tensor, floor: float) -> Tensor:
     """(..., 2): flatness and crest (Eq. 14 and 15)."""
     mean = values.mean(-1, keepdim=True)
     relative = values / nonzero(mean)
-    crest = relative.amax(-1)
-    # Multiplying the values in pairs saves half of the logarithms, which take most of the time.
-    half = values.shape[-1] // 2
-    first, second, odd_one = (relative + floor).tensor_split([half, 2 * half], -1)
-    logarithms = (first * second).log().sum(-1) + odd_one.log().sum(-1)
-    geometric = (logarithms / values.shape[-1]).exp()
-    return torch.stack([geometric * (mean[..., 0] > TINY) / (1 + floor), crest], -1)
+    flatness = flatness_of_relative(relative, floor) * (mean[..., 0] > TINY)
+    return torch.stack([flatness, relative.amax(-1)], -1)
 
 
 def variation(values: Tensor, eps: float) -> Tensor:

@@ -15,6 +15,7 @@ from torch import Tensor
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.profiles import central_moments
 from timbre_torch.core.tiles import map_items, map_tiles
 from timbre_torch.toolbox import measures
 
@@ -43,7 +44,7 @@ def _frequency_axis(frequencies: Tensor, spectrogram: Tensor) -> Tensor:
 
 def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
     """Centroid, spread, skewness, kurtosis and slope together."""
-    sums = per_frame(measures.central_moments, spectrogram, frequencies)
+    sums = per_frame(central_moments, spectrogram, frequencies)
     axis = _frequency_axis(frequencies, spectrogram).to(sums.dtype)
     shape = measures.shape_from(sums.reshape(-1, *sums.shape[-2:]), axis)
     return shape.reshape(sums.shape).unbind(-1)
