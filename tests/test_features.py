@@ -50,6 +50,8 @@ def test_options_reach_the_analyser():
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(ValueError, match=r"did you mean 'auditory\.flutter'"):
         tt.TimbreFeatures(16000, features=["auditory.fluter"])
+    with pytest.raises(ValueError, match=r"did you mean 'auditory\.spectral_centroid'"):
+        tt.TimbreFeatures(16000, features=["centroid"])
     with pytest.raises(ValueError, match="did you mean 'auditory'"):
         tt.TimbreFeatures(16000, sets=["auditroy"])
     with pytest.raises(ValueError, match="did you mean 'flutter'"):

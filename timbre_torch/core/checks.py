@@ -42,8 +42,10 @@ def check_audio_rate(sample_rate: object) -> float:
 
 
 def suggest(value: object, choices: Collection[str]) -> str:
-    """The end of an error message, naming the choice that `value` may be a misspelling of."""
-    nearest = difflib.get_close_matches(str(value), choices, n=1)
+    """The end of an error message, naming the choice that `value` misspells or is a part of."""
+    nearest = difflib.get_close_matches(str(value), choices, n=1) or [
+        choice for choice in choices if len(str(value)) > 1 and str(value) in choice
+    ]
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 

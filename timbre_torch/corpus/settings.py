@@ -16,7 +16,7 @@ from timbre_torch.features import TimbreFeatures
 
 DEFAULT_SAMPLE_RATE = 44100
 LONGEST_WHOLE = 600
-"""The seconds that are analysed without a window. The models need about 4 MB for each."""
+"""The seconds that are analysed without a window. The models need about 5 MB for each."""
 _SHORTEST_STEP = 0.001
 
 
