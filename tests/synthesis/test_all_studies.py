@@ -8,6 +8,7 @@ import torch
 
 import timbre_torch as tt
 from tests.helpers import note
+from tests.synthesis.helpers import CELLS, WINDOW, boost_cells
 from timbre_torch.synthesis import eigendistortions, metamer, sensitivity, steer
 
 RATE, SOUND = 8000, note(0.3, 8000)
@@ -53,12 +54,10 @@ def test_every_analyser_serves_every_study(kind):
     assert feature(steered) == pytest.approx(1.1 * value, rel=0.01)
     assert feature(metamer(model, SOUND, names=[name]).waveform) == pytest.approx(value, rel=0.03)
 
-    sound, window = SOUND.double(), torch.hann_window(256, dtype=torch.float64)
-    spectra = torch.stft(sound, 256, window=window, pad_mode="constant", return_complex=True)
-    spectra[10:40, 5:20] *= 10 ** (1e-3 / 20)
-    boosted = torch.istft(spectra, 256, window=window, length=len(sound))
-    slopes = sensitivity(model, sound, name, window=256 / RATE, probes=1).map[10:40, 5:20]
-    assert 1e-3 * float(slopes.sum()) == pytest.approx(feature(boosted) - feature(sound), rel=0.02)
+    sound = SOUND.double()
+    slopes = sensitivity(model, sound, name, window=WINDOW / RATE, probes=1).map[CELLS]
+    change = feature(boost_cells(sound, 1e-3)) - feature(sound)
+    assert 1e-3 * float(slopes.sum()) == pytest.approx(change, rel=0.02)
 
     found = eigendistortions(model, SOUND, names=[name])
     step = 1e-3 / found.most_response * found.most

@@ -5,6 +5,7 @@ import torch
 
 import timbre_torch as tt
 from tests.helpers import note, tone
+from tests.synthesis.helpers import CELLS, WINDOW, boost_cells
 from timbre_torch.synthesis import sensitivity
 
 RATE = 8000
@@ -27,12 +28,10 @@ def test_the_map_predicts_a_boost_made_with_torchs_own_stft():
     def crest(sound):
         return sound.norm(4) / sound.norm()
 
-    sound, window = note(0.5, RATE).double(), torch.hann_window(256, dtype=torch.float64)
-    found = sensitivity(crest, sound, sample_rate=RATE, window=256 / RATE)
-    spectra = torch.stft(sound, 256, window=window, pad_mode="constant", return_complex=True)
-    spectra[10:40, 5:20] *= 10 ** (0.01 / 20)
-    change = crest(torch.istft(spectra, 256, window=window, length=len(sound))) - found.value
-    assert 0.01 * float(found.map[10:40, 5:20].sum()) == pytest.approx(float(change), rel=0.01)
+    sound = note(0.5, RATE).double()
+    found = sensitivity(crest, sound, sample_rate=RATE, window=WINDOW / RATE)
+    change = float(crest(boost_cells(sound, 0.01))) - found.value
+    assert 0.01 * float(found.map[CELLS].sum()) == pytest.approx(change, rel=0.01)
 
 
 def test_a_gradient_that_misleads_has_a_large_error():
