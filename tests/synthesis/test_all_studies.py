@@ -65,6 +65,23 @@ def test_every_analyser_serves_every_study(kind):
     assert abs(change / value) == pytest.approx(1e-3, rel=0.2)
 
 
+@pytest.mark.parametrize(
+    "name", ["toolbox.erb_fft.centroid.median", "toolbox.stft_power.spread.median"]
+)
+def test_a_stand_in_gradient_still_leads_to_its_target(name):
+    model = tt.TimbreFeatures(RATE, features=[name])
+    value = float(model(SOUND))
+    steered = steer(model, SOUND, {name: 1.1 * value}).waveform
+    assert float(model(steered)) == pytest.approx(1.1 * value, rel=0.01)
+    assert float(model(metamer(model, SOUND).waveform)) == pytest.approx(value, rel=0.03)
+
+
+# Tonality bends within the probes' 0.25 dB on this sound, and its error is 0.37.
+@pytest.mark.parametrize("kind", [kind for kind in FEATURES if kind is not tt.TractFeatures])
+def test_the_probes_bear_out_the_map(kind):
+    assert sensitivity(kind(RATE), SOUND, FEATURES[kind], probes=4).error < 0.3
+
+
 @every_study
 def test_a_study_repeats_and_leaves_no_trace(study):
     model, sound = tt.AuditoryModel(RATE, trainable=True), SOUND.clone().requires_grad_()

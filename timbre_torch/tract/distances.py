@@ -55,8 +55,8 @@ class CorrelationDistances(NamedTuple):
             >>> def decibels(waveform):
             ...     stft = waveform.stft(64, 8, 64, torch.hann_window(64), return_complex=True)
             ...     return 20 * stft.abs().log10()
-            >>> CorrelationDistances.from_noise(decibels, 8000).time.shape
-            torch.Size([33])
+            >>> CorrelationDistances.from_noise(decibels, 8000).time[16].round(decimals=1)
+            tensor(3.5000)
         """
         length = round(check_range("duration", duration, 1, 3600) * check_audio_rate(sample_rate))
         threshold = check_threshold(threshold)

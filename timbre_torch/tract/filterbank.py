@@ -50,8 +50,8 @@ class GammachirpFilterbank(CochlearBank):
         >>> bank = GammachirpFilterbank(44100)
         >>> bank(torch.randn(2, 44100), power=True).shape
         torch.Size([2, 133, 441])
-        >>> bank.correlation_distances().time[[16, 126]].round(decimals=1)
-        tensor([7.0000, 1.8000])
+        >>> bank.correlation_distances().time[[16, 126]].round(decimals=3)
+        tensor([6.9860, 1.8000])
     """
 
     rule: Tensor
