@@ -79,6 +79,17 @@ class Case:
                 assert_near(actual[name], expected[name], tolerance, name)
 
 
+class Bound(torch.nn.Module):
+    """A case as a module, whichever method it calls."""
+
+    def __init__(self, case, layer):
+        super().__init__()
+        self.case, self.layer = case, layer
+
+    def forward(self, signal, lengths):
+        return self.case.run(self.layer, signal, lengths)
+
+
 def named(result):
     if isinstance(result, torch.Tensor):
         return {"output": result}

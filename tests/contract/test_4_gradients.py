@@ -8,7 +8,7 @@ import torch
 from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
-from tests.contract.case import loss_of
+from tests.contract.case import Bound, loss_of
 from tests.contract.layers import CASES, every_layer
 
 TOLERANCES = {"eps": 1e-6, "atol": 1e-7, "rtol": 1e-4}
@@ -21,17 +21,6 @@ every_variable = pytest.mark.parametrize(
         if case.learns or of == "input"
     ],
 )
-
-
-class Bound(torch.nn.Module):
-    """Lets functional_call reach a method other than forward."""
-
-    def __init__(self, case, layer):
-        super().__init__()
-        self.case, self.layer = case, layer
-
-    def forward(self, signal, lengths):
-        return self.case.smooth(self.case.run(self.layer, signal, lengths))
 
 
 def along_directions(case, of):
@@ -50,7 +39,9 @@ def along_directions(case, of):
             outputs = functional_call(bound, moved, (signal, lengths))
         else:
             outputs = bound(signal + sum(moves.values()), lengths)
-        return torch.stack([loss_of({name: output}) for name, output in outputs.items()])
+        return torch.stack(
+            [loss_of({name: output}) for name, output in case.smooth(outputs).items()]
+        )
 
     return function, torch.full((len(starts),), 0.1, dtype=torch.float64, requires_grad=True)
 

@@ -1,34 +1,32 @@
 import pytest
 import torch
-from torch._subclasses.fake_tensor import FakeTensorMode
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 from tests.contract.case import loss_of
-from tests.contract.layers import every_layer
+from tests.contract.layers import CASES, every_layer
+from tests.contract.work import Work, on_fake_cuda
 
 ACCELERATORS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 either_way = pytest.mark.parametrize("trainable", [False, True])
-
-
-class DevicesSeen(TorchDispatchMode):
-    def __init__(self):
-        super().__init__()
-        self.types = set()
-
-    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
-        result = operator(*args, **(kwargs or {}))
-        self.types |= {x.device.type for x in tree_leaves(result) if isinstance(x, torch.Tensor)}
-        return result
+needs_cuda_build = pytest.mark.skipif(
+    not torch.backends.cuda.is_built(), reason="fake CUDA needs a CUDA build of torch"
+)
+# For the cases with a bank of any size, the option and its values from few channels to many.
+CHANNELS = {
+    "filters_per_erb": (1, 2, 8),
+    "channels": (60, 133, 400),
+    "bins_per_octave": (12, 24, 60),
+    "partials": (5, 20, 100),
+}
 
 
 def assert_stays_on(device, case, layer, shape, expected):
     """Tensors without values make any reading back fail."""
     signal = torch.empty(shape, device=device)
     for lengths in (None, torch.empty(shape[0], dtype=torch.long, device=device)):
-        with DevicesSeen() as seen:
+        with Work() as seen:
             outputs = case.run(layer, signal, lengths)
-        assert seen.types == {device}
+        assert seen.devices == {device}
+        assert not seen.uploads
         assert {name: output.shape for name, output in outputs.items()} == expected
 
 
@@ -45,19 +43,46 @@ def test_meta(case, trainable):
 
 @every_layer
 @either_way
-@pytest.mark.skipif(
-    not torch.backends.cuda.is_built(), reason="fake CUDA needs a CUDA build of torch"
-)
+@needs_cuda_build
 def test_fake_cuda(case, trainable):
     layer, shapes = case.build(trainable=trainable), shapes_on_cpu(case)
-    # Autograd would look for a real device.
-    with FakeTensorMode(), torch.no_grad():
-        for module in layer.modules():
-            for tensors in (module._parameters, module._buffers):
-                for name, real in tensors.items():
-                    if real is not None:
-                        tensors[name] = torch.empty(real.shape, dtype=real.dtype, device="cuda")
+    with on_fake_cuda(layer):
         assert_stays_on("cuda", case, layer, *shapes)
+
+
+def work_on_cuda(case, shape, **options):
+    layer = case.build(**options)
+    with on_fake_cuda(layer):
+        signal = torch.empty(shape, device="cuda")
+        lengths = torch.empty(shape[0], dtype=torch.long, device="cuda")
+        with Work() as work:
+            case.run(layer, signal, lengths)
+    return work
+
+
+@every_layer
+@needs_cuda_build
+def test_a_larger_batch_launches_no_more_operators(case):
+    few, many = (work_on_cuda(case, (items, *case.sound(3).shape)) for items in (2, 200))
+    assert many.operators == few.operators
+    assert few.bytes < many.bytes <= 100 * few.bytes
+
+
+@needs_cuda_build
+@pytest.mark.parametrize(
+    ("case", "option"),
+    [
+        pytest.param(case, option, id=case.name)
+        for case in CASES
+        for option in CHANNELS
+        if option in case.bad_options
+    ],
+)
+def test_more_channels_launch_no_more_operators(case, option):
+    few, *others = (work_on_cuda(case, (2, case.rate), **{option: n}) for n in CHANNELS[option])
+    for many in others:
+        assert many.operators.total() <= few.operators.total()
+        assert many.bytes > few.bytes
 
 
 @every_layer
@@ -76,7 +101,7 @@ def test_real_accelerators(case, device):
 
 @every_layer
 def test_whole_arrays_give_what_tiles_give(case, monkeypatch):
-    """Accelerators take the first path, and the CPU the second."""
+    """Accelerators and compilers take the last path."""
     layer, signal = case.build(), case.batch(0.5, 5)
     lengths = torch.tensor([signal.shape[-1], 900, 1500, 2000, 1])
     results = []
@@ -84,6 +109,8 @@ def test_whole_arrays_give_what_tiles_give(case, monkeypatch):
     for index, elements in enumerate([1 << 40, *(round(2_000 * 1.7**n) for n in range(11))]):
         monkeypatch.setattr("timbre_torch.core.tiles.TILE_ELEMENTS", elements)
         results.append(case.run(layer, signal.clone().requires_grad_(index % 2 == 1), lengths))
+    monkeypatch.setattr("timbre_torch.core.tiles.TILED_DEVICES", ())
+    results.append(case.run(layer, signal, lengths))
     for tiled in results[1:]:
         case.assert_same(tiled, results[0], 1e-4)
 

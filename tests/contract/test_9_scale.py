@@ -3,30 +3,10 @@
 from itertools import pairwise
 
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 from tests.contract.case import loss_of
 from tests.contract.layers import every_layer
-
-
-class Work(TorchDispatchMode):
-    """Counts the elements that operators produce, and notes the FFT sizes."""
-
-    def __init__(self):
-        super().__init__()
-        self.elements, self.largest, self.fft_sizes = 0, 0, {}
-
-    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
-        result = operator(*args, **(kwargs or {}))
-        if not operator.is_view:
-            sizes = [x.numel() for x in tree_leaves(result) if isinstance(x, torch.Tensor)]
-            self.elements += sum(sizes)
-            self.largest = max([self.largest, *sizes])
-        if "fft" in operator.name():
-            size = max(args[0].shape[-1], result.shape[-1])
-            self.fft_sizes.setdefault(operator.name(), set()).add(size)
-        return result
+from tests.contract.work import Work
 
 
 def work_for(case, layer, duration, device, backward=False):

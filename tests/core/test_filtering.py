@@ -104,7 +104,9 @@ def test_a_two_sided_all_pass_counts_every_frequency_once(length, frame_rate):
     bank = Filters(lambda f, _: torch.ones(2, len(f)), supports, (0.01, 0.01), two_sided=True)
     plan = FilterPlan(bank, grid, signal)
     assert_near(plan(signal, None)[:, 1], signal[:, :: int(grid.hop)], 1e-12)
-    assert_near(plan.waveform(plan.spectra(signal)), signal, 1e-12)
+    assert_near(
+        plan.waveform(plan.spectra(signal), torch.ones_like(plan.frequencies)), signal, 1e-12
+    )
 
 
 @pytest.mark.parametrize("length", [1, 2, 999, 30000])
@@ -113,7 +115,9 @@ def test_an_all_pass_returns_the_signal_with_its_dc_and_nyquist(length):
     all_pass = Filters(lambda f, _: torch.ones_like(f)[None], ((0, 4000),), (0.01, 0.01))
     plan = FilterPlan(all_pass, FrameGrid.at(8000, None), signal)
     assert_near(plan(signal, None)[:, 0].real, signal, 1e-12)
-    assert_near(plan.waveform(plan.spectra(signal)), signal, 1e-12)
+    assert_near(
+        plan.waveform(plan.spectra(signal), torch.ones_like(plan.frequencies)), signal, 1e-12
+    )
     decimated = FilterPlan(all_pass, FrameGrid.at(8000, 2000), signal)
     assert_near(decimated(signal, None)[:, 0].real, signal[:, ::4], 1e-12)
 

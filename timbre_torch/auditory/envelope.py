@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import gated_root, peak, squared_modulus
+from timbre_torch.core.arithmetic import peak, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.compression import gated_root
+from timbre_torch.core.filtering import analytic_power
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
@@ -67,28 +68,19 @@ class HilbertEnvelope(FramedLayer):
         exponent = self.exponent(power)
 
         def compress(power: Tensor, loudest: Tensor) -> Tensor:
-            relative = gated_root(power / loudest, self._fixed_exponent or exponent, FLOOR)
-            return relative * loudest.pow(exponent / 2)
+            return gated_root(power, self._fixed_exponent or exponent, FLOOR, loudest)
 
         return map_tiles(compress, power, peak(power, dims=2), recycle=True)
 
     def _analytic_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
-        nyquist = self.sample_rate / 2
-
-        def response(frequencies: Tensor, _: slice) -> Tensor:
-            return edge_taper(torch.minimum(frequencies, nyquist - frequencies))[None]
-
-        all_pass = Filters(response, ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
         lengths = None if lengths is None else lengths[:, None].expand(signal.shape[:2]).flatten()
-        power = FilterPlan(all_pass, self.grid, signal)(
-            signal.flatten(0, 1), lengths, squared_modulus
-        )
-        return power.reshape(*signal.shape[:2], -1)
+        power = analytic_power(signal.flatten(0, 1), lengths, self.grid, self._cache)
+        return torch.unflatten(power, 0, signal.shape[:2])
 
     def _whole_hop(self) -> int:
-        if self.grid.hop.denominator != 1:
+        if self.grid.phases != 1:
             raise ValueError(
                 f"for complex input, frame_rate={self.frame_rate:g} must divide "
                 f"sample_rate={self.sample_rate:g}; give the frame_rate to the filter bank instead"
             )
-        return self.grid.hop.numerator
+        return self.grid.period

@@ -9,7 +9,7 @@ from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
 from timbre_torch.core.bank import ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.filtering import EDGE_REACH, FilterPlan, Filters, edge_taper
+from timbre_torch.core.filtering import EDGE_REACH, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import erb_to_hz, hz_to_erb
@@ -72,8 +72,7 @@ class ModulationFilterbank(ResponseBank):
 
     def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(envelopes, lengths)
-        plan = FilterPlan(self._filters(batch.data), self.grid, batch.data)
-        bands = plan(batch.data, batch.lengths)
+        bands = self._plan(batch.data)(batch.data, batch.lengths)
         slow = bands[:, :1].real.to(bands.dtype)
         return batch.unflatten(torch.cat([slow, bands[:, 1:]], dim=1))
 

@@ -109,7 +109,7 @@ def onset_and_offset(envelope: Tensor, frames: Tensor, frame_rate: float) -> Ten
     times = times + skipped * (points >= _ONSETS * _POINTS_PER_WINDOW)
     through_sustain = ((times - span / 3) / (span / 3 + added)).clamp(0, 1)
     samples = interpolate_cubic(envelope / peak(envelope), times - added * through_sustain, last)
-    return samples.reshape(len(samples), -1, _POINTS_PER_WINDOW).mean(-1)
+    return torch.unflatten(samples, -1, (-1, _POINTS_PER_WINDOW)).mean(-1)
 
 
 def spectral_shape(spectrum: Tensor, centers: Tensor) -> Tensor:

@@ -1,7 +1,8 @@
 """What every analyser offers: a fixed-size summary whose entries have names and units."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -38,6 +39,18 @@ def once(compute: Callable[[], Value]) -> Callable[[], Value]:
     return cached
 
 
+def remembered(method: Callable[[Any], Value]) -> "cached_property[Value]":
+    """A `cached_property` without the lock, which a compiler cannot follow."""
+    key = f"_{method.__name__}"
+
+    def read(owner: object) -> Value:
+        if not hasattr(owner, key):
+            setattr(owner, key, method(owner))
+        return cast(Value, getattr(owner, key))
+
+    return cast("cached_property[Value]", property(read, doc=method.__doc__))
+
+
 def collect(groups: Sequence[FeatureGroup], wanted: Sequence[str]) -> Tensor:
     """The wanted features (item, feature), computing only the groups that hold one."""
     columns: dict[str, Tensor] = {}
@@ -69,7 +82,8 @@ class Analyser(Layer):
         def summarise(waveform: Tensor, lengths: Tensor | None) -> Tensor:
             return collect(self._feature_groups(waveform, lengths), wanted)
 
-        return batch.unflatten(map_groups(summarise, batch.data, batch.lengths))
+        table = batch.unflatten(map_groups(summarise, batch.data, batch.lengths))
+        return table if len(wanted) == len(self.summary_features) else self._tied(table)
 
     def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
         """The recipes for all of `summary_features`, for a checked batch (item, time)."""

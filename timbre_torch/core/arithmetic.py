@@ -1,7 +1,13 @@
 """Arithmetic whose value and gradient stay finite at zero."""
 
+import math
+
 import torch
+import torch.nn.functional as F
 from torch import Tensor
+
+from timbre_torch.core.modes import is_for_onnx, wants_gradient
+from timbre_torch.core.pullback import with_pullback
 
 # Less than this counts as zero. Its reciprocal leaves room for a gradient in float32.
 TINY = 1e-30
@@ -12,43 +18,59 @@ def finest_precision(device: torch.device) -> torch.dtype:
     return torch.float32 if device.type == "mps" else torch.float64
 
 
+def real_type(dtype: torch.dtype) -> torch.dtype:
+    """``dtype.to_real()``, in a form that a compiler can follow."""
+    return {torch.complex64: torch.float32, torch.complex128: torch.float64}.get(dtype, dtype)
+
+
 def safe_power(base: Tensor, exponent: Tensor | float) -> Tensor:
     """``base ** exponent`` for a base that is not negative; at zero, value and gradient are 0."""
-    zero = base <= TINY
-    return (base.masked_fill(zero, 1.0) ** exponent).masked_fill(zero, 0.0)
+    return nonzero(base) ** exponent * F.threshold(base.detach(), TINY, 0.0).sign()
 
 
 def safe_sqrt(value: Tensor) -> Tensor:
-    return safe_power(value, 0.5)
+    """As `safe_power`, and quick enough for whole spectrograms."""
+    if not wants_gradient(value):
+        return F.threshold(value, TINY, 0.0).sqrt()
+    return F.threshold(F.threshold(value, TINY, TINY / 16).sqrt(), math.sqrt(TINY) / 2, 0.0)
 
 
 def nonzero(scale: Tensor) -> Tensor:
     """A scale to divide by: 1 in place of 0, so that silence stays silence."""
-    return scale.masked_fill(scale <= TINY, 1.0)
+    return F.threshold(scale, TINY, 1.0)
+
+
+def lift(values: Tensor, floor: float) -> Tensor:
+    """``values + floor``. ONNX's optimiser would drop a lone number up to 1e-8 as a zero."""
+    return values + (values.new_full((1,), floor) if is_for_onnx() else floor)
 
 
 def peak(values: Tensor, dims: int = 1) -> Tensor:
-    """The maximum over the last `dims` dimensions, ready to divide `values` by."""
+    """The maximum over the last one or two dimensions, ready to divide `values` by."""
+    if dims == 2 and wants_gradient(values):
+        # The backward pass of a maximum is slow, so it gets only the row that holds it.
+        row = values.detach().amax(-1, keepdim=True).argmax(-2, keepdim=True)
+        values = values.gather(-2, row.expand(*row.shape[:-1], values.shape[-1]))
     return nonzero(values.amax(tuple(range(-dims, 0)), keepdim=True))
 
 
 def squared_modulus(signal: Tensor) -> Tensor:
     """``abs(signal) ** 2`` of a complex signal, without the slow root."""
-    squares = torch.view_as_real(signal.resolve_conj()).square()
-    real, imaginary = squares.unbind(-1)
+    return with_pullback(_squared_modulus, lambda slope, z: [z * (2 * slope)], signal)
+
+
+def modulus(signal: Tensor) -> Tensor:
+    """``abs(signal)`` of a complex signal, at a third of the cost, for moduli up to 1e19."""
+
+    def pullback(slope: Tensor, signal: Tensor) -> list[Tensor]:
+        return [signal * (slope * F.threshold(_squared_modulus(signal), TINY, math.inf).rsqrt())]
+
+    return with_pullback(lambda z: safe_sqrt(_squared_modulus(z)), pullback, signal)
+
+
+def _squared_modulus(signal: Tensor) -> Tensor:
+    real, imaginary = torch.view_as_real(signal.resolve_conj()).square().unbind(-1)
     return real + imaginary
-
-
-def gated_root(power: Tensor, exponent: Tensor | float, floor: float) -> Tensor:
-    """``sqrt(power) ** exponent``, fading smoothly to zero where ``sqrt(power) < floor``.
-
-    A bare root has an infinite slope at zero, and lifts rounding noise into view.
-    """
-    lifted = power + floor**2
-    if isinstance(exponent, float) and exponent == 0.5:
-        inverse = lifted.rsqrt()  # three times as fast as the general power
-        return power * inverse * inverse.sqrt()
-    return power * lifted ** (exponent / 2 - 1)
 
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:

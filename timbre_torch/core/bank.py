@@ -1,15 +1,10 @@
 """What the layers with a bank of filters tell about it."""
 
-from collections.abc import Callable
-from typing import Self
-
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.cache import TableCache
 from timbre_torch.core.filtering import FilterPlan, Filters
-from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 
@@ -43,21 +38,15 @@ class ResponseBank(Bands):
         """The present filters, in the precision of `like`."""
         raise NotImplementedError
 
+    def _plan(self, like: Tensor) -> FilterPlan:
+        return FilterPlan(self._filters(like), self.grid, like, cache=self._cache)
+
 
 class CochlearBank(ResponseBank):
     """A bank that maps a waveform to complex channels."""
 
-    def __init__(self, grid: FrameGrid) -> None:
-        super().__init__(grid)
-        self._tables = TableCache()
-
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, and never store the complex signal."""
         batch = as_batch(waveform, lengths)
-        cache = self._tables if self.centers.change is None else None
-        plan = FilterPlan(self._filters(batch.data), self.grid, batch.data, cache=cache)
+        plan = self._plan(batch.data)
         return batch.unflatten(plan(batch.data, batch.lengths, squared_modulus if power else None))
-
-    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        self._tables = TableCache()  # a move frees the old device, and a cast changes the filters
-        return super()._apply(fn, recurse)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.modes import is_traced, is_transformed
 
 Lengths: TypeAlias = Tensor | Sequence[int] | int | None
 
@@ -83,11 +84,12 @@ def _flatten_lengths(
         )
     longest = data.shape[-1]
     # On a GPU the check would stall the queue, so there bad lengths are clamped instead.
-    on_host = type(counts) is Tensor and counts.is_cpu and not torch.compiler.is_compiling()
+    on_host = not is_traced() and not is_transformed() and type(counts) is Tensor and counts.is_cpu
     if on_host and not 1 <= counts.min() <= counts.max() <= longest:
         raise ValueError(
             f"lengths must be from 1 to the input's {longest} samples, "
             f"got {counts.min()} to {counts.max()}"
         )
-    counts = counts.reshape(counts.shape + (1,) * (len(leading) - counts.ndim))
-    return counts.to(data.device).expand(leading).reshape(-1).clamp(1, longest)
+    counts = counts.reshape(counts.shape + (1,) * (len(leading) - counts.ndim)).clamp(1, longest)
+    # The clamp made a private copy, so the host need not wait until CUDA has taken it.
+    return counts.to(data.device, non_blocking=data.is_cuda).expand(leading).reshape(-1)

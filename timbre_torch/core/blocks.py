@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Self
 
-import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.cutting import cut, first, pieces_for
 from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.modes import is_symbolic
 
 # Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
 _SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
 # Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
 _LONGEST_BLOCK = 16
+# A graph that serves any length has blocks of this multiple.
+_GRAPH_BLOCK = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Blocks:
     @classmethod
     def covering(cls, length: int, grid: FrameGrid, reach: tuple[float, float]) -> Self:
         """The cheapest blocks for filters that reach so many seconds back and ahead."""
+        if is_symbolic(length):
+            return cls.lasting(_GRAPH_BLOCK * sum(reach), length, grid, reach)
         needed, back, ahead = _in_periods(length, grid, reach)
         options = []
         for size in _SIZES:
@@ -44,9 +48,8 @@ class Blocks:
                 options.append(cls(-(-needed // step), size, step, back))
                 if size >= _LONGEST_BLOCK * (back + ahead):
                     break
-        return min(
-            options, key=lambda b: b.count * b.size * math.log(b.size * grid.hop.denominator)
-        )
+        costs = [one.count * one.size * math.log(one.size * grid.phases) for one in options]
+        return options[costs.index(min(costs))]
 
     @classmethod
     def lasting(
@@ -54,26 +57,23 @@ class Blocks:
     ) -> Self:
         """Blocks of at least so many seconds, whose size and places do not depend on `length`."""
         needed, back, ahead = _in_periods(length, grid, reach)
-        least = max(seconds * grid.sample_rate / grid.hop.numerator, 2 * (back + ahead))
+        least = max(seconds * grid.sample_rate / grid.period, 2 * (back + ahead))
         size = next(size for size in _SIZES if size >= least)
         step = size - back - ahead
-        return cls(-(-needed // step), size, step, back)
+        return cls(pieces_for(needed, step), size, step, back)
 
-    def cut(self, signal: Tensor, hop: Fraction) -> Tensor:
+    def cut(self, signal: Tensor, grid: FrameGrid) -> Tensor:
         """(..., time) to (..., block, sample)."""
-        size, step, lead = (span * hop.numerator for span in (self.size, self.step, self.lead))
-        tail = (self.count - 1) * step + size - lead - signal.shape[-1]
-        padded = F.pad(signal, (lead, tail))
-        return padded.unsqueeze(-2) if self.count == 1 else padded.unfold(-1, size, step)
+        size, step, lead = (span * grid.period for span in (self.size, self.step, self.lead))
+        return cut(signal, size, step, lead, self.count)
 
     def join(self, blocks: Tensor, length: int) -> Tensor:
         """(..., block, point) to (..., `length`), whether the points are samples or frames."""
         period = blocks.shape[-1] // self.size
         kept = blocks.narrow(-1, self.lead * period, self.step * period)
-        return kept.flatten(-2)[..., :length]
+        return first(kept.flatten(-2), length)
 
 
 def _in_periods(length: int, grid: FrameGrid, reach: tuple[float, float]) -> tuple[int, int, int]:
-    period = grid.hop.numerator
-    back, ahead = (math.ceil(seconds * grid.sample_rate / period) for seconds in reach)
-    return -(-length // period), back, ahead
+    back, ahead = (math.ceil(seconds * grid.sample_rate / grid.period) for seconds in reach)
+    return (length + grid.period - 1) // grid.period, back, ahead

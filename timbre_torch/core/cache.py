@@ -5,7 +5,11 @@ from collections.abc import Callable, Hashable
 import torch
 from torch import Tensor
 
+from timbre_torch.core.modes import is_traced, is_transformed
+
 MOST_BYTES = 28_000_000
+# An accelerator's tables are less sparse.
+_ACCELERATOR_FACTOR = 4
 
 
 class TableCache:
@@ -23,8 +27,7 @@ class TableCache:
 
     def get(self, key: Hashable, like: Tensor, build: Callable[[], list[Tensor]]) -> list[Tensor]:
         """The tables for `key` in the precision and on the device of `like`."""
-        tracing = torch.jit.is_tracing()  # type: ignore[attr-defined, no-untyped-call]
-        if type(like) is not Tensor or torch.compiler.is_compiling() or tracing:
+        if is_traced() or is_transformed() or type(like) is not Tensor:
             return build()
         # The dictionary is replaced and never changed, so that threads may share a layer.
         key, entries = (key, like.dtype, like.device), dict(self._entries)
@@ -32,12 +35,20 @@ class TableCache:
         if tables is None:
             with torch.inference_mode(False):  # or training could not use them later
                 tables = build()
-        if _size({key: tables}) <= MOST_BYTES:
+        most = MOST_BYTES if like.is_cpu else _ACCELERATOR_FACTOR * MOST_BYTES
+        if _size({key: tables}) <= most:
             entries[key] = tables
-            while _size(entries) > MOST_BYTES:
+            while _size(entries) > most:
                 del entries[next(iter(entries))]
             self._entries = entries
         return tables
+
+
+def kept(
+    cache: TableCache | None, key: Hashable, like: Tensor, build: Callable[[], list[Tensor]]
+) -> list[Tensor]:
+    """``build()``, from the cache if there is one."""
+    return build() if cache is None else cache.get(key, like, build)
 
 
 def _size(entries: dict[Hashable, list[Tensor]]) -> int:

@@ -10,7 +10,7 @@ def check_range(name: str, value: object, low: float, high: float = math.inf) ->
     """Return `value` as a float, if it is a finite number from `low` to `high`."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
-        if math.isfinite(number) and low <= number <= high:
+        if -math.inf < number < math.inf and low <= number <= high:
             return number
     allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise ValueError(f"{name} must be a number {allowed}, got {value!r}")

@@ -7,25 +7,27 @@ aliasing included, and holds for frames between samples too. The full-rate outpu
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import finest_precision, matmul
+from timbre_torch.core import folding, fourier
+from timbre_torch.core.arithmetic import finest_precision, squared_modulus
 from timbre_torch.core.blocks import Blocks
-from timbre_torch.core.cache import TableCache
+from timbre_torch.core.cache import TableCache, kept
+from timbre_torch.core.cutting import first
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.tiles import map_items, stitch, tile_size
+from timbre_torch.core.tiles import is_tiled, join, map_items, split, stitch
 
 # The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
 EDGE_REACH = 0.33
-# With so many folds, and so many blocks in all, a matrix product beats multiplying and adding.
-_MANY_FOLDS, _MANY_BLOCKS = 6, 16
+# With so many blocks in all, a matrix product repays its copies.
+_MANY_BLOCKS = 16
+# Planning a long FFT costs as much as three transforms, so one call takes this many tiles.
+_FFT_TILES = 8
 
 Pointwise = Callable[[Tensor], Tensor]
 
@@ -60,19 +62,12 @@ class Filters(NamedTuple):
     """Compute the gains in float64, where the device has it, and round them once."""
 
 
-class _Run(NamedTuple):
-    """Neighbouring filters that touch the same folds, each fold being one frame rate wide."""
-
-    filters: range
-    folds: range
-
-
 class FilterPlan:
     """A bank made ready for real signals with the length, precision and device of `like`.
 
     A plan lives for one call of a layer, so it never holds stale filters. `select` keeps a part
     of the bank. Plans for parts of one bank can share their `spectra`. A layer whose filters
-    cannot change may keep the tables in a `cache`.
+    cannot change may keep the tables in a `cache`, in which `name` tells its banks apart.
     """
 
     def __init__(
@@ -82,45 +77,47 @@ class FilterPlan:
         like: Tensor,
         select: slice = slice(None),
         cache: TableCache | None = None,
+        name: str = "bank",
     ) -> None:
-        self._grid, self._length = grid, like.shape[-1]
+        self._grid, self._length, self._like = grid, like.shape[-1], like
         if filters.block is None:
             self._blocks = Blocks.covering(self._length, grid, filters.reach)
         else:
             self._blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
-        self._samples = self._blocks.size * grid.hop.numerator
-        self._frames = self._blocks.size * grid.hop.denominator
+        self._samples = self._blocks.size * grid.period
+        self._frames = self._blocks.size * grid.phases
 
         folds = [_folds(support, grid, filters) for support in filters.supports]
-        self._sampled = filters.sampled
-        self._negatives = -min(0, *(f.start for f in folds)) * self._frames
-        top = max(1, *(f.stop for f in folds)) * self._frames
-        bins = torch.arange(-self._negatives, top, device=like.device)
-        precision = finest_precision(like.device) if filters.precise else like.dtype
-        self.frequencies = bins.to(precision) * (grid.sample_rate / self._samples)
+        self._filters, device = filters, like.device
+        self._first_fold = min(0, *(f.start for f in folds))
+        self._negatives = -self._first_fold * self._frames
+        self._bins = self._negatives + max(1, *(f.stop for f in folds)) * self._frames
 
         # The one-sided banks have too few filters in a run to repay the matrix product's copies.
-        rows = like.shape[:-1].numel() * self._blocks.count
-        self._may_use_matrix = filters.two_sided and (
-            rows >= _MANY_BLOCKS or filters.block is not None
+        by_matrix = filters.two_sided and (
+            filters.block is not None
+            or not is_tiled(device)
+            or math.prod(like.shape[:-1]) * self._blocks.count >= _MANY_BLOCKS
         )
-        runs = tuple(self._runs(folds, range(len(folds))[select], like.device))
+        selected = range(len(folds))[select]
+        runs = tuple(folding.group(folds, selected, self._frames, by_matrix, device))
 
         def build() -> list[Tensor]:
-            # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-            unpaired = (bins == 0) | (2 * bins == self._samples) | filters.two_sided
-            scale = (2 - unpaired.to(like.dtype)) / self._samples
-            return [self._table(filters, run, scale) for run in runs]
+            return [self._table(run) for run in runs]
 
-        key = self._blocks.size, self._may_use_matrix, runs
-        tables = build() if cache is None else cache.get(key, like, build)
-        each = self._blocks.count * self._frames
-        self._tables = [
-            (self._band(run), part)
-            for run, table in zip(runs, tables, strict=True)
-            for part in table.split(tile_size(len(table), each, like.device))
-        ]
-        self._filters = sum(map(len, tables))
+        tables = kept(cache, (name, self._blocks.size, runs), like, build)
+        self._tables = list(zip(runs, tables, strict=True))
+        self._count = len(selected)
+
+    @property
+    def frequencies(self) -> Tensor:
+        """Of the bins of `spectra`, in hertz."""
+        return self._hertz(self._indices(-self._negatives, self._bins - self._negatives))
+
+    @property
+    def block_size(self) -> int:
+        """In samples. Plans for one bank have the same `frequencies` if they agree in this."""
+        return self._samples
 
     def __call__(
         self, signal: Tensor, lengths: Tensor | None, then: Pointwise | None = None
@@ -131,94 +128,87 @@ class FilterPlan:
             for output in self._outputs(spectra, then):
                 yield output if weights is None else output * weights[:, None]
 
-        largest = max(len(table) for _, table in self._tables) * self._blocks.count * self._frames
-        size = tile_size(len(signal), largest, signal.device)
-        rows = map_items(self.spectra, signal).split(size)
+        # A tile has many items and few filters, so that a table is read and derived only once.
+        each = self._blocks.count * self._frames
+        rows = split(self.spectra(signal), each)
         if lengths is None:
             weights: Sequence[Tensor | None] = [None] * len(rows)
         else:
-            frames = signal.new_ones(len(signal), self._grid.count(self._length))
-            weights = zero_padding(frames, self._grid.count(lengths)).split(size)
-        return stitch(map(tiles, rows, weights), len(signal), self._filters)
+            frames = signal.new_ones(signal.shape[0], self._grid.count(self._length))
+            weights = split(zero_padding(frames, self._grid.count(lengths)), each)
+        return stitch((tiles(*row) for row in zip(rows, weights, strict=True)), signal, self._count)
 
     def spectra(self, signal: Tensor) -> Tensor:
-        """(..., time) to (..., block, bin), at `frequencies`."""
-        spectra = torch.fft.rfft(self._blocks.cut(signal, self._grid.hop))
-        if self._sampled:
-            return _repeat(spectra, self._samples, -self._negatives, len(self.frequencies))
-        positive = F.pad(spectra, (0, len(self.frequencies) - self._negatives - spectra.shape[-1]))
-        if not self._negatives:
-            return positive
-        mirrored = spectra[..., 1 : min(self._negatives, (self._samples - 1) // 2) + 1].flip(-1)
-        negative = F.pad(mirrored.conj(), (self._negatives - mirrored.shape[-1], 0))
-        return torch.cat([negative, positive], dim=-1)
+        """(item, ..., time) to (item, ..., block, bin), at `frequencies`."""
+        return map_items(self._spectra, signal, each=math.prod(signal.shape[1:]) // _FFT_TILES)
 
     def analytic(self, spectra: Tensor, then: Pointwise | None = None) -> Tensor:
         """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
-        return torch.cat(list(self._outputs(spectra, then)), dim=-2)
+        return join(list(self._outputs(spectra, then)), -2)
 
-    def waveform(self, spectra: Tensor, points: int | None = None) -> Tensor:
-        """`spectra` back to a real signal (..., time), at the input's rate or at `points` a frame.
+    def waveform(self, spectra: Tensor, gains: Tensor, points: int | None = None) -> Tensor:
+        """`spectra` times real `gains` as a signal, at the input's rate or at `points` a frame.
 
-        Whatever lies above half the new rate is cut off.
+        Whatever lies above half the new rate, or beyond the last gain, is cut off.
         """
-        grid = self._grid.every(1 / Fraction(points or self._grid.hop))
         size = self._frames * points if points else self._samples
-        positive = spectra[..., self._negatives :] if self._negatives else spectra
-        blocks = torch.fft.irfft(positive * (1 / self._samples), size, norm="forward")
-        return self._blocks.join(blocks, grid.count(self._length))
+        count = min(size // 2 + 1, gains.shape[-1] - self._negatives)
+        spectra, gains = (x.narrow(-1, self._negatives, count) for x in (spectra, gains))
+        blocks = fourier.irfft(spectra * (gains * (1 / self._samples)), size)
+        length = self._grid.count_points(self._length, points)
+        return self._blocks.join(blocks, length)
 
-    def _band(self, run: _Run) -> slice:
-        start = self._negatives + run.folds.start * self._frames
-        return slice(start, start + len(run.folds) * self._frames)
+    def _spectra(self, signal: Tensor) -> Tensor:
+        blocks, positives = self._blocks.cut(signal, self._grid), self._bins - self._negatives
+        if self._filters.sampled:
+            return _repeat(fourier.rfft(blocks), self._samples, -self._negatives, self._bins)
+        half = fourier.rfft(blocks, bins=max(positives, self._negatives + 1))
+        positive = fourier.pad(
+            first(half, min(positives, half.shape[-1])), 0, max(positives - half.shape[-1], 0)
+        )
+        if not self._negatives:
+            return positive
+        mirrored = half[..., 1 : min(self._negatives, (self._samples - 1) // 2) + 1].flip(-1)
+        negative = fourier.pad(mirrored.conj(), self._negatives - mirrored.shape[-1], 0)
+        return torch.cat([negative, positive], dim=-1)
 
-    def _table(self, filters: Filters, run: _Run, scale: Tensor) -> Tensor:
-        """(filter, fold, bin), laid out in memory as `_fold` reads it."""
-        band, members = self._band(run), slice(run.filters.start, run.filters.stop)
-        gains = filters.response(self.frequencies[band], members) * scale[band]
-        table = torch.unflatten(gains.to(scale.dtype.to_complex()), -1, (-1, self._frames))
-        if self._is_matrix(table):
-            return table.permute(2, 1, 0).contiguous().permute(2, 1, 0)
-        return table
+    def _indices(self, start: int, stop: int) -> Tensor:
+        return torch.arange(start, stop, device=self._like.device)
+
+    def _hertz(self, bins: Tensor) -> Tensor:
+        precision = finest_precision(bins.device) if self._filters.precise else self._like.dtype
+        return bins.to(precision) * (self._grid.sample_rate / self._samples)
+
+    def _table(self, run: folding.Run) -> Tensor:
+        bins = self._indices(run.folds.start * self._frames, run.folds.stop * self._frames)
+        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
+        unpaired = (bins == 0) | (2 * bins == self._samples) | self._filters.two_sided
+        precision = self._like.dtype
+        scale = (2 - unpaired.to(precision)) / self._samples
+        members = slice(run.filters.start, run.filters.stop)
+        gains = self._filters.response(self._hertz(bins), members) * scale
+        return folding.as_table(fourier.cast(gains, precision), run)
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
-        for band, table in self._tables:
-            folded = self._fold(spectra[..., band].unflatten(-1, (-1, self._frames)), table)
-            output = torch.fft.ifft(folded, norm="forward")
-            output = output if then is None else then(output)
-            yield self._blocks.join(output, self._grid.count(self._length))
+        folds = folding.Spectra(spectra, self._first_fold, self._frames)
+        for run, table in self._tables:
+            for part in split(table, math.prod(spectra.shape[:-1]) * self._frames):
+                output = fourier.ifft(folds.filtered(run, part))
+                output = output if then is None else then(output)
+                yield self._blocks.join(output, self._grid.count(self._length))
 
-    def _is_matrix(self, table: Tensor) -> bool:
-        filters, folds, _ = table.shape
-        return self._may_use_matrix and filters > 1 and folds >= _MANY_FOLDS
 
-    def _fold(self, spectra: Tensor, table: Tensor) -> Tensor:
-        """Filter (..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
-        if self._is_matrix(table):
-            rows = spectra.flatten(0, -3).permute(2, 0, 1).contiguous()
-            product = matmul(rows, table.permute(2, 1, 0)).permute(1, 2, 0)
-            return torch.unflatten(product, 0, spectra.shape[:-2]).transpose(-3, -2).contiguous()
-        filtered = spectra.unsqueeze(-4) * table[:, None]
-        first, *others = filtered.unbind(-2)
-        return filtered.sum(-2) if len(others) > 2 else sum(others, first)
+def analytic_power(
+    signal: Tensor, lengths: Tensor | None, grid: FrameGrid, cache: TableCache | None = None
+) -> Tensor:
+    """The squared envelope (item, frame), without the 20 Hz nearest to 0 Hz and to Nyquist."""
+    nyquist = grid.sample_rate / 2
 
-    def _runs(self, folds: list[range], selected: range, device: torch.device) -> Iterator[_Run]:
-        """Group the filters so that few products are wasted, and one block's fit a tile."""
-        runs: list[_Run] = []
-        for index in selected:
-            run = _Run(range(index, index + 1), folds[index])
-            if runs:
-                both = _Run(
-                    range(runs[-1].filters.start, index + 1), _union(runs[-1].folds, run.folds)
-                )
-                if 3 * len(both.folds) <= 4 * min(len(folds[i]) for i in both.filters):
-                    runs.pop()
-                    run = both
-            runs.append(run)
-        for run in runs:
-            size = tile_size(len(run.filters), self._frames, device)
-            for start in range(0, len(run.filters), size):
-                yield _Run(run.filters[start : start + size], run.folds)
+    def response(frequencies: Tensor, _: slice) -> Tensor:
+        return edge_taper(torch.minimum(frequencies, nyquist - frequencies))[None]
+
+    all_pass = Filters(response, ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
+    return FilterPlan(all_pass, grid, signal, cache=cache)(signal, lengths, squared_modulus)[:, 0]
 
 
 def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> range:
@@ -232,7 +222,3 @@ def _repeat(half: Tensor, period: int, first: int, count: int) -> Tensor:
     whole = torch.cat([half, half[..., 1 : (period + 1) // 2].flip(-1).conj()], dim=-1)
     starts = range(-(first % period), count, period)
     return torch.cat([whole[..., max(-start, 0) : count - start] for start in starts], dim=-1)
-
-
-def _union(first: range, second: range) -> range:
-    return range(min(first.start, second.start), max(first.stop, second.stop))

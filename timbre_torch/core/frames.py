@@ -1,9 +1,9 @@
 """Where frames lie in time, and averaging into frames."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Self, overload
+from typing import Self, TypeVar, overload
 
 import torch
 import torch.nn.functional as F
@@ -11,7 +11,10 @@ from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.cutting import first, in_blocks
 from timbre_torch.core.tiles import map_tiles
+
+Count = TypeVar("Count", int, Tensor)
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,17 @@ class FrameGrid:
 
     sample_rate: float
     hop: Fraction = Fraction(1)
+    # Plain numbers for `forward`, since a compiler cannot follow arithmetic on fractions.
+    period: int = field(init=False, repr=False)
+    """The fewest samples that hold a whole number of hops."""
+    phases: int = field(init=False, repr=False)
+    """That number."""
+    frame_rate: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "period", self.hop.numerator)
+        object.__setattr__(self, "phases", self.hop.denominator)
+        object.__setattr__(self, "frame_rate", float(Fraction(self.sample_rate) / self.hop))
 
     @classmethod
     def at(cls, sample_rate: float, frame_rate: float | None) -> Self:
@@ -33,10 +47,6 @@ class FrameGrid:
         hop = Fraction(sample_rate) / Fraction(frame_rate)
         # Frames then meet samples about once a second or more, which bounds the FFT size.
         return cls(sample_rate, hop.limit_denominator(math.ceil(frame_rate)))
-
-    @property
-    def frame_rate(self) -> float:
-        return float(Fraction(self.sample_rate) / self.hop)
 
     def every(self, step: Fraction | int) -> Self:
         """The grid of every `step`-th frame."""
@@ -52,21 +62,31 @@ class FrameGrid:
         """The number of frames in so many samples."""
         if lengths is None:
             return None
-        return (lengths - 1) * self.hop.denominator // self.hop.numerator + 1
+        return (lengths - 1) * self.phases // self.period + 1
+
+    def count_points(self, lengths: Count, points: int | None) -> Count:
+        """The same at so many points a frame. None stands for every sample."""
+        if points is None:
+            return lengths
+        return (lengths - 1) * (self.phases * points) // self.period + 1
 
 
-def hann_average(signal: Tensor, hop: int) -> Tensor:
+def hann_average(signal: Tensor, hop: int, count: int | None = None) -> Tensor:
     """Means under Hann windows two hops long, centred on every `hop`-th sample.
 
     The signal has shape (item, channel, time). The windows add up to a constant, and outside the
-    signal is silence.
+    signal is silence. By default the means are those centred inside it; `count` may ask for up
+    to two more.
     """
     phase = torch.arange(hop, dtype=signal.dtype, device=signal.device) * (math.pi / 2 / hop)
-    halves = torch.stack([phase.cos(), phase.sin()], dim=-1).square() / hop
+    halves = torch.stack([phase.cos(), phase.sin()]).square() / hop
+    count = (signal.shape[-1] + hop - 1) // hop if count is None else count
 
     def average(tile: Tensor) -> Tensor:
-        hops = F.pad(tile, (0, -tile.shape[-1] % hop)).unflatten(-1, (-1, hop))
-        falling, rising = matmul(hops, halves).unbind(-1)
-        return falling + F.pad(rising, (1, 0))[..., :-1]
+        hops = in_blocks(tile, hop)
+        # With the short factor on the left, the product is twice as quick.
+        sums = matmul(halves, hops.reshape(-1, hop).T)
+        falling, rising = sums.view(2, *hops.shape[:-1]).unbind()
+        return first(F.pad(falling, (0, 2)) + F.pad(rising, (1, 1)), count)
 
     return map_tiles(average, signal)

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from timbre_torch.core.batch import as_lengths
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.modes import is_traced
 from timbre_torch.core.scales import Array
 
 
@@ -21,6 +23,20 @@ class Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self._constants: dict[str, Array] = {}
+        self._tables = TableCache()
+
+    @property
+    def _cache(self) -> TableCache | None:
+        """A place for the tables that the layer derives, unless training may change them."""
+        return None if is_traced() or any(True for _ in self.parameters()) else self._tables
+
+    def _tied(self, result: Tensor) -> Tensor:
+        """Give unused parameters a gradient of zero, which `DistributedDataParallel` waits for."""
+        learning = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        if not learning or not torch.is_grad_enabled():
+            return result
+        nothing = torch.cat([parameter.flatten() for parameter in learning])[:0].sum()
+        return result + nothing.to(result.dtype)
 
     def register_constant(self, name: str, value: ArrayLike) -> None:
         """Add a float32 buffer that stays out of ``state_dict()``."""
@@ -31,6 +47,7 @@ class Layer(nn.Module):
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         # model.half() would mistune the filters, and .double() or .to_empty() would not restore
         # them. So after each move or cast, constants are filled in again from their originals.
+        self._tables = TableCache()
         before = {name: self.get_buffer(name) for name in self._constants}
         super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
         for name, value in self._constants.items():

@@ -2,7 +2,6 @@
 
 import math
 
-import torch
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import nonzero, peak
@@ -23,7 +22,7 @@ def active_level(waveform: Tensor, lengths: Tensor | None, sample_rate: float) -
     waveform = zero_padding(waveform - time_mean(waveform, lengths)[:, None], lengths)
     hop = round(_HOP * sample_rate)
     loudest = peak(waveform.abs())
-    squares = torch.nn.functional.pad((waveform / loudest).square(), (0, hop))
-    powers = hann_average(squares[:, None], hop)[:, 0]
+    squares = (waveform / loudest).square()
+    powers = hann_average(squares[:, None], hop, (squares.shape[-1] + hop - 1) // hop + 1)[:, 0]
     power = nonzero(powers.square().sum(-1)) / nonzero(powers.sum(-1))
     return 10 * power.log10() + 20 * loudest[:, 0].log10()

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.core.arithmetic import lift, nonzero, peak, safe_sqrt
 
 
 class Moments(NamedTuple):
@@ -36,7 +36,7 @@ def standardise(sums: Tensor, resolution: float) -> Moments:
     otherwise divide by zero.
     """
     _, mean, variance, third, fourth = sums.unbind(-1)
-    width = variance + resolution**2
+    width = lift(variance, resolution**2)
     return Moments(mean, safe_sqrt(variance), third / width / width.sqrt(), fourth / width / width)
 
 
@@ -54,7 +54,7 @@ def flatness_of_relative(relative: Tensor, floor: float) -> Tensor:
     """`flatness` of a profile that is already divided by its mean."""
     # Multiplying the values in pairs saves half of the logarithms, which take most of the time.
     half = relative.shape[-1] // 2
-    first, second, odd_one = (relative + floor).tensor_split([half, 2 * half], -1)
+    first, second, odd_one = lift(relative, floor).tensor_split([half, 2 * half], -1)
     logarithms = (first * second).log().sum(-1) + odd_one.log().sum(-1)
     return (logarithms / relative.shape[-1]).exp() / (1 + floor)
 

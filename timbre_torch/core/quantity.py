@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from timbre_torch.core.arithmetic import real_type
 from timbre_torch.core.checks import check_flag
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.scales import Array
@@ -74,7 +75,7 @@ class Quantity(Layer):
 
     def forward(self, like: Tensor | None = None) -> Tensor:
         """The present value, in the precision of `like`, whose device it must share."""
-        dtype = self.initial.dtype if like is None else like.dtype.to_real()
+        dtype = self.initial.dtype if like is None else real_type(like.dtype)
         if like is not None and like.device != self.initial.device:
             raise RuntimeError(
                 f"the input is on {like.device} but the layer is on {self.initial.device}; "

@@ -4,13 +4,14 @@ Such a filter skips most of the signal in time, but spans most of the spectrum.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.cache import TableCache, kept
+from timbre_torch.core.cutting import cut, first, pieces_for
 from timbre_torch.core.filtering import Pointwise
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import padding_weights
@@ -24,24 +25,24 @@ def filter_directly(
     signal: Tensor,
     lengths: Tensor | None,
     then: Pointwise | None = None,
+    cache: TableCache | None = None,
 ) -> Tensor:
     """Real (item, time) to complex (item, filter, frame), or to `then` of that.
 
     `impulse_response` maps delays in samples (...) to complex taps (..., filter), which are zero
     beyond `reach` samples either way. Frames between samples get delays that are not whole.
     """
-    period, phases, half = grid.hop.numerator, grid.hop.denominator, math.ceil(reach)
-    frames = grid.count(signal.shape[-1])
-    periods, width = -(-frames // phases), 2 * half + 1
+    period, phases, half = grid.period, grid.phases, math.ceil(reach)
+    frames, width = grid.count(signal.shape[-1]), 2 * half + 1
 
-    fractions = torch.arange(phases, device=signal.device) * period % phases
-    delays = torch.arange(half, -half - 1, -1, dtype=signal.dtype, device=signal.device)
-    taps = impulse_response(delays + fractions[:, None].to(signal.dtype) / phases)
-    kernels = torch.view_as_real(taps).flatten(-2)
+    def build() -> list[Tensor]:
+        fractions = torch.arange(phases, device=signal.device) * period % phases
+        delays = torch.arange(half, -half - 1, -1, dtype=signal.dtype, device=signal.device)
+        taps = impulse_response(delays + fractions[:, None].to(signal.dtype) / phases)
+        return list(torch.view_as_real(taps).flatten(-2).unbind())
 
+    kernels: Sequence[Tensor] = kept(cache, ("taps", half), signal, build)
     starts = [phase * period // phases for phase in range(phases)]
-    span = starts[-1] + width
-    padding = half, (periods - 1) * period + span - half - signal.shape[-1]
 
     def filtered(spans: Tensor) -> Tensor:
         sums = [
@@ -52,8 +53,8 @@ def filter_directly(
         return output if then is None else then(output)
 
     def whole(items: Tensor) -> Tensor:
-        spans = F.pad(items, padding).unfold(-1, span, period)
-        return map_tiles(filtered, spans).flatten(1, 2)[:, :frames].mT
+        spans = cut(items, starts[-1] + width, period, half, pieces_for(frames, phases))
+        return first(map_tiles(filtered, spans).flatten(1, 2), frames, 1).mT
 
     output = map_items(whole, signal)
     return output if lengths is None else output * padding_weights(output.real, grid.count(lengths))

@@ -1,16 +1,21 @@
 """Work in pieces that stay in the processor's cache.
 
 On a CPU, a chain of operations on one large array spends most of its time on fresh memory.
-Other devices take the array whole, since there the number of kernel launches matters more.
+Other devices take the array whole, since there the number of kernel launches matters more. So do
+compilers, which fuse the operations themselves.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor
 
+from timbre_torch.core.modes import is_traced, is_transformed, wants_gradient
+
+TILED_DEVICES = ("cpu",)
 TILE_ELEMENTS = 1 << 18
 # A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
 _TILES_PER_GROUP = 8
@@ -19,12 +24,28 @@ Result = TypeVar("Result", bound=Tensor | tuple[Tensor, ...])
 Tile = tuple[Tensor, ...]
 
 
+def is_tiled(device: torch.device) -> bool:
+    return device.type in TILED_DEVICES and not is_traced()
+
+
 def tile_size(count: int, elements_each: int, device: torch.device) -> int:
     """How many of `count` slices, each of so many elements, to take at once."""
-    if device.type != "cpu":
+    if not is_tiled(device):
         return count
-    tiles = min(count, -(-count * elements_each // TILE_ELEMENTS))
+    tiles = min(count, -(-count * max(elements_each, 1) // TILE_ELEMENTS))
     return -(-count // tiles)
+
+
+def split(tensor: Tensor, elements_each: int, dim: int = 0) -> Sequence[Tensor]:
+    """Tiles along `dim`, each of whose slices stands for so many elements of work."""
+    if not is_tiled(tensor.device):
+        return [tensor]
+    size = tile_size(tensor.shape[dim], elements_each, tensor.device)
+    return [tensor] if size == tensor.shape[dim] else list(torch.split(tensor, size, dim))
+
+
+def join(parts: Sequence[Tensor], dim: int) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(list(parts), dim)
 
 
 def map_tiles(
@@ -36,6 +57,8 @@ def map_tiles(
     With `recycle`, the result may be written over the first input, whose shape it must have.
     """
     first = inputs[0]
+    if not is_tiled(first.device):
+        return function(*inputs)
     items, width = first.shape[0], first.shape[dim]
     rows = tile_size(items, first.numel() // items, first.device)
     columns = tile_size(width, first.numel() // (items * width), first.device)
@@ -44,16 +67,22 @@ def map_tiles(
     tiles = (
         (function(*tile) for tile in _split(row, columns, dim)) for row in _split(inputs, rows, 0)
     )
-    return stitch(tiles, items, width, dim, into=first if recycle else None)
+    return stitch(tiles, first, width, dim, recycle)
 
 
-def map_items(function: Callable[..., Result], *inputs: Tensor) -> Result:
-    """``function(*inputs)``, for a function that treats items apart but needs each one whole."""
-    first = inputs[0]
-    rows = tile_size(len(first), first.numel() // len(first), first.device)
+def map_items(
+    function: Callable[..., Result], first: Tensor, *others: Tensor | None, each: int | None = None
+) -> Result:
+    """``function(first, *others)``, for a function that treats items apart but needs each whole.
+
+    An item stands for `each` elements of work; by default, for its size in the first input.
+    """
+    if not is_tiled(first.device):
+        return function(first, *others)
+    rows = tile_size(len(first), first[0].numel() if each is None else each, first.device)
     if rows == len(first):
-        return function(*inputs)
-    return stitch(([function(*row)] for row in _split(inputs, rows, 0)), len(first))
+        return function(first, *others)
+    return stitch(([function(*row)] for row in _split((first, *others), rows, 0)), first)
 
 
 def map_groups(
@@ -63,90 +92,83 @@ def map_groups(
 
     Groups are much larger than tiles, because each one lays out the filters anew.
     """
-    each = signal[0].numel()
-    fitting = max(1, round(_TILES_PER_GROUP * TILE_ELEMENTS / each))
-    size = min(fitting, len(signal)) if signal.is_cpu else len(signal)
-    return map_padded(function, signal, lengths, size)
-
-
-def map_padded(
-    function: Callable[[Tensor, Tensor | None], Result],
-    signal: Tensor,
-    lengths: Tensor | None,
-    size: int,
-) -> Result:
-    """``function(signal, lengths)`` on `size` items at a time."""
-    if size == len(signal):
+    if not is_tiled(signal.device):
         return function(signal, lengths)
-    groups = signal.split(size)
-    counts = [None] * len(groups) if lengths is None else lengths.split(size)
-    return stitch(([result] for result in map(function, groups, counts)), len(signal))
+    size = max(1, round(_TILES_PER_GROUP * TILE_ELEMENTS / signal[0].numel()))
+    return map_items(function, signal, lengths, each=TILE_ELEMENTS // size)
 
 
 def map_channels(function: Callable[..., Result], *inputs: Tensor) -> Result:
     """``function(*inputs)`` on a few channels at a time, from the first, with all their items."""
-    items, channels = inputs[0].shape[:2]
-    columns = tile_size(channels, inputs[0].numel() // channels, inputs[0].device)
+    first = inputs[0]
+    if not is_tiled(first.device):
+        return function(*inputs)
+    channels = first.shape[1]
+    columns = tile_size(channels, first.numel() // channels, first.device)
     if columns == channels:
         return function(*inputs)
-    return stitch([(function(*tile) for tile in _split(inputs, columns, 1))], items, channels)
+    return stitch([(function(*tile) for tile in _split(inputs, columns, 1))], first, channels)
 
 
 def sum_over_time(function: Callable[[Tensor], Tensor], signal: Tensor) -> Tensor:
     """``function(signal).sum(-1)``, for a function that treats items and instants apart."""
 
     def total(items: Tensor) -> Tensor:
-        size = tile_size(items.shape[-1], items[..., 0].numel(), items.device)
-        return torch.stack([function(tile).sum(-1) for tile in items.split(size, -1)]).sum(0)
+        tiles = split(items, math.prod(items.shape[:-1]), -1)
+        return torch.stack([function(tile).sum(-1) for tile in tiles]).sum(0)
 
     return map_items(total, signal)
 
 
 def stitch(
     tiles: Iterable[Iterable[Result]],
-    items: int,
+    source: Tensor,
     width: int | None = None,
     dim: int = 1,
-    into: Tensor | None = None,
+    recycle: bool = False,
 ) -> Result:
-    """Join rows of tiles into results of size `items` along 0 and `width` along `dim`.
+    """Join rows of tiles into results with the items of `source`, and `width` along `dim`.
 
-    Without `width`, each row is one tile.
+    Without `width`, each row is one tile. With `recycle`, they may be written over `source`.
     """
+    if not is_tiled(source.device):
+        whole = [list(row) for row in tiles]
+        return _like(whole[0][0], _concatenate([map(_as_tuple, row) for row in whole], dim))
     rows = map(iter, tiles)
     first_row = next(rows)
     first = next(first_row)
     grid = (map(_as_tuple, row) for row in chain([chain([first], first_row)], rows))
-    if any(part.requires_grad for part in _as_tuple(first)):
-        joined = _concatenate(grid, dim)
+    parts = _as_tuple(first)
+    if is_transformed() or wants_gradient(*parts):
+        return _like(first, _concatenate(grid, dim))
+    if recycle:
+        joined: Tile = (source,)
     else:
-        parts = _as_tuple(first)
-        joined = (
-            tuple(_room_for(part, items, width, dim) for part in parts) if into is None else (into,)
-        )
-        _fill(joined, grid, dim)
-    return cast(Result, joined[0] if isinstance(first, Tensor) else joined)
+        joined = tuple(_room_for(part, len(source), width, dim) for part in parts)
+    _fill(joined, grid, dim)
+    return _like(first, joined)
+
+
+def _like(tile: Result, joined: Tile) -> Result:
+    return cast(Result, joined[0] if isinstance(tile, Tensor) else joined)
 
 
 def _as_tuple(result: Tensor | Tile) -> Tile:
     return (result,) if isinstance(result, Tensor) else result
 
 
-def _split(inputs: Sequence[Tensor], size: int, dim: int) -> Iterator[Tile]:
+def _split(inputs: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]]:
     count = -(-inputs[0].shape[dim] // size)
     pieces = [
-        [x] * count if x.shape[dim] == 1 or count == 1 else x.split(size, dim) for x in inputs
+        [x] * count if x is None or x.shape[dim] == 1 or count == 1 else x.split(size, dim)
+        for x in inputs
     ]
     return zip(*pieces, strict=True)
 
 
-def _join(parts: Sequence[Tensor], dim: int) -> Tensor:
-    return parts[0] if len(parts) == 1 else torch.cat(list(parts), dim)
-
-
 def _concatenate(grid: Iterable[Iterable[Tile]], dim: int) -> Tile:
-    rows = [[_join(parts, dim) for parts in zip(*row, strict=True)] for row in grid]
-    return tuple(_join(parts, 0) for parts in zip(*rows, strict=True))
+    rows = [[join(parts, dim) for parts in zip(*row, strict=True)] for row in grid]
+    return tuple(join(parts, 0) for parts in zip(*rows, strict=True))
 
 
 def _room_for(part: Tensor, items: int, width: int | None, dim: int) -> Tensor:

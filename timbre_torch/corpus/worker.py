@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch.nn.utils.rnn import pad_sequence
 
 from timbre_torch.corpus.batching import Clip, decode_batches
 from timbre_torch.corpus.frames import Track, compute_tracks, frames_name, save_frames
@@ -20,6 +19,17 @@ from timbre_torch.corpus.settings import Settings
 _ON_CPU, _ON_ACCELERATOR = (30, 2), (120, 4)
 # Only CUDA's own allocator raises a class that says so.
 _OUT_OF_MEMORY = ("out of memory", "allocate memory", "not enough memory", "alloc_failed")
+
+
+def upload(waveforms: list[NDArray[np.float32]], device: torch.device) -> torch.Tensor:
+    """A padded batch on the device. From pinned memory, CUDA takes it while the host goes on."""
+    is_cuda, longest = device.type == "cuda", max(map(len, waveforms))
+    batch = torch.zeros(
+        len(waveforms), longest, dtype=torch.float32, device="cpu", pin_memory=is_cuda
+    )
+    for row, waveform in zip(batch, waveforms, strict=True):
+        row[: len(waveform)] = torch.from_numpy(waveform)
+    return batch.to(device, non_blocking=is_cuda)
 
 
 class Worker:
@@ -84,8 +94,7 @@ class Worker:
         lengths = [len(clip.waveform) for clip in clips]
         try:
             with torch.inference_mode():
-                waveforms = [torch.from_numpy(clip.waveform) for clip in clips]
-                batch = pad_sequence(waveforms, batch_first=True).to(self._device)
+                batch = upload([clip.waveform for clip in clips], self._device)
                 features = self._model(batch, lengths).cpu().numpy()
                 if self._settings.frames is None:
                     return features, []

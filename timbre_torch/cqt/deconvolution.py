@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, safe_sqrt, smooth_step, squared_modulus
+from timbre_torch.core import fourier
+from timbre_torch.core.arithmetic import lift, modulus, nonzero, smooth_step, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.layer import Layer
@@ -70,9 +70,9 @@ class CQTDeconvolution(Layer):
 
         def split(frames: Tensor, levels: Tensor, floor: Tensor) -> tuple[Tensor, Tensor]:
             transform = _transform(frames / nonzero(levels))
-            modulus = safe_sqrt(squared_modulus(transform))
-            envelope, divisor = self._share(modulus, whitening)
-            pitch = _inverse(transform * (smooth_step(modulus / _CANCELLED) / divisor), bins)
+            size = modulus(transform)
+            envelope, divisor = self._share(size, whitening)
+            pitch = _inverse(transform * (smooth_step(size / _CANCELLED) / divisor), bins)
             if self.refine:
                 pitch = pitch.clamp_min(0)
                 envelope = _divide(transform, _transform(pitch))
@@ -90,8 +90,8 @@ class CQTDeconvolution(Layer):
 
         def envelope(frames: Tensor) -> Tensor:
             levels = frames.abs().sum(1, keepdim=True)
-            modulus = safe_sqrt(squared_modulus(_transform(frames / nonzero(levels))))
-            return _inverse(self._share(modulus, whitening)[0], frames.shape[1]) * levels
+            size = modulus(_transform(frames / nonzero(levels)))
+            return _inverse(self._share(size, whitening)[0], frames.shape[1]) * levels
 
         return map_tiles(envelope, spectrogram, dim=2)
 
@@ -105,15 +105,13 @@ class CQTDeconvolution(Layer):
 
 
 def _transform(frames: Tensor) -> Tensor:
-    transform: Tensor = torch.fft.rfft(frames.mT, 2 * frames.shape[1] - 1).mT
-    return transform
+    return fourier.rfft(frames.mT, 2 * frames.shape[1] - 1).mT
 
 
 def _inverse(transform: Tensor, bins: int) -> Tensor:
-    frames: Tensor = torch.fft.irfft(transform.mT, 2 * bins - 1)[..., :bins].mT
-    return frames
+    return (fourier.irfft(transform.mT, 2 * bins - 1)[..., :bins] / (2 * bins - 1)).mT
 
 
 def _divide(numerator: Tensor, denominator: Tensor) -> Tensor:
     """The least-squares quotient, which stays finite where the denominator cancels."""
-    return numerator * denominator.conj() / (squared_modulus(denominator) + _CANCELLED**2)
+    return numerator * denominator.conj() / lift(squared_modulus(denominator), _CANCELLED**2)

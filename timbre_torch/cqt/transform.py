@@ -89,7 +89,9 @@ class CQT(FramedLayer):
         if not trainable:
             drift = stretch = 1
         margins = centers * (drift - 1 + wavelet.SUPPORT * stretch / q)
-        self._supports = tuple(zip(centers - margins, centers + margins, strict=True))
+        self._supports = tuple(
+            zip((centers - margins).tolist(), (centers + margins).tolist(), strict=True)
+        )
         self._longest: list[float] = (stretch * q / centers).tolist()
 
     @property
@@ -107,16 +109,20 @@ class CQT(FramedLayer):
         batch = as_batch(waveform, lengths)
         centers, durations = self.centers(batch.data), self.durations(batch.data)
         then, long = squared_modulus if power else None, self._long_bins
-        parts = []
+        parts, cache = [], self._cache
         if long > 0:
-            plan = FilterPlan(self._long_filters(centers, durations), self.grid, batch.data)
+            plan = FilterPlan(
+                self._long_filters(centers, durations), self.grid, batch.data, cache=cache
+            )
             parts.append(plan(batch.data, batch.lengths, then))
         if long < len(centers):
             taps = partial(
                 wavelet.impulse_response, centers[long:], durations[long:], self.sample_rate
             )
             reach = self._longest[long] * self.sample_rate / 2
-            parts.append(filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then))
+            parts.append(
+                filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then, cache)
+            )
         return batch.unflatten(torch.cat(parts, dim=1))
 
     def _long_filters(self, centers: Tensor, durations: Tensor) -> Filters:

@@ -92,7 +92,9 @@ class Profiler(Layer):
         # The frames are roots of amplitudes, so their squares add up to an amplitude envelope.
         envelope = frames.square().sum(1)
         level = envelope / peak(envelope)
-        highest_yet = level.cummax(-1).values
+        highest_yet = level.gather(
+            -1, level.detach().cummax(-1).indices
+        )  # as vmap can differentiate
         rise = F.pad(highest_yet, (1, 0)).diff()
         slow, fast = self.modulation(frames)
         return Profiles(

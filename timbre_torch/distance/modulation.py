@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core import fourier
 from timbre_torch.core.arithmetic import matmul, nonzero, smooth_step, squared_modulus
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.layer import Layer
 
 _RATES = 2 ** np.arange(1, 7.5, 0.5)  # half octaves from 2 to 128 Hz
@@ -55,6 +56,6 @@ class ModulationShares(Layer):
         """Each frequency's share (item, frequency) of all channels' energy, by Welch's method."""
         hop, size = self._frame_rate, _OVERLAPS * self._frame_rate
         window = torch.hann_window(size, dtype=frames.dtype, device=frames.device)
-        segments = F.pad(frames, (size - hop, size - 1)).unfold(-1, size, hop)
-        power = squared_modulus(torch.fft.rfft(segments * window)).sum((1, 2))
+        segments = cut(frames, size, hop, size - hop, (frames.shape[-1] - 1) // hop + _OVERLAPS)
+        power = squared_modulus(fourier.rfft(segments * window)).sum((1, 2))
         return power / nonzero(power.sum(-1, keepdim=True))

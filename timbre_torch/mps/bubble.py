@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.layer import Layer
+from timbre_torch.core.modes import is_traced
 from timbre_torch.core.quantity import LearnedQuantity, Quantity
 from timbre_torch.core.scales import Array
 
@@ -64,6 +65,8 @@ def check_bubble(bubble: object) -> Bubble:
     """Check the shapes, and those values that can be read without waiting for a device."""
     if not isinstance(bubble, Bubble):
         raise ValueError(f"bubble must be a Bubble(scale, rate), got {bubble!r}")
+    if is_traced():
+        return bubble
     shapes = {}
     for name, field in bubble._asdict().items():
         shapes[name] = tuple(np.shape(field))

@@ -1,9 +1,9 @@
 """Filtering a sound in the plane of scales and rates."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -14,7 +14,8 @@ from timbre_torch.core.checks import check_count, check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.core.tiles import stitch, tile_size
+from timbre_torch.core.modes import is_symbolic
+from timbre_torch.core.tiles import split, stitch
 from timbre_torch.mps.bubble import Bubble, LearnableBubble, bubble_gains, check_bubble
 from timbre_torch.mps.griffin_lim import (
     griffin_lim,
@@ -26,6 +27,7 @@ from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
 
 _SLOW_AND_COARSE = Bubble(0.0, 0.0)
+_EVERY_FRAME = FrameGrid(1)
 
 
 class Resynthesis(NamedTuple):
@@ -146,10 +148,10 @@ class ModulationFilter(ModulationPlane, FramedLayer):
         modulations = self._along_frequency(self._stft.magnitude(batch.data, batch.lengths))
         ends = lengths_of(batch.data, batch.lengths)
 
-        size = tile_size(leading.numel(), 2 * modulations[0].numel(), batch.data.device)
+        each = 2 * math.prod(modulations.shape[1:])
         columns = (
-            *(_tiles(x, batch.leading, leading, size) for x in (modulations, ends)),
-            *(_tiles(x.reshape(-1, *x.shape[-2:]), x.shape[:-2], leading, size) for x in factors),
+            *(_tiles(x, batch.leading, leading, each) for x in (modulations, ends)),
+            *(_tiles(x.reshape(-1, *x.shape[-2:]), x.shape[:-2], leading, each) for x in factors),
         )
 
         def tile(
@@ -159,7 +161,9 @@ class ModulationFilter(ModulationPlane, FramedLayer):
             filtered = torch.fft.irfft(kept.mT, self._frequency_size)[..., : self._stft.bins]
             return finish(self._stft.zero_padding(filtered, ends), ends)
 
-        results = stitch(([tile(*row)] for row in zip(*columns, strict=True)), leading.numel())
+        results = stitch(
+            ([tile(*row)] for row in zip(*columns, strict=True)), ends.new_empty(math.prod(leading))
+        )
         return [result.reshape(leading + result.shape[1:]) for result in results]
 
     def _factors(self, mask: Bubble | Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
@@ -199,32 +203,31 @@ def _filter_rates(modulations: Tensor, mask: Tensor) -> Tensor:
     """
     frames, middle = modulations.shape[-1], mask.shape[-1] // 2
     # Taps beyond the sound's length meet only silence.
-    reach = min(middle, max(64, frames))
+    reach = middle if is_symbolic(frames) else min(middle, max(64, frames))
     response = torch.fft.fftshift(torch.fft.ifft(torch.fft.ifftshift(mask, -1)), -1)
     taps = response[..., middle - reach : middle + reach]
-    grid = FrameGrid(1)
-    blocks = Blocks.covering(frames, grid, (reach, reach))
+    blocks = Blocks.covering(frames, _EVERY_FRAME, (reach, reach))
     gains = torch.fft.fft(F.pad(taps, (0, blocks.size - 2 * reach)).roll(-reach, -1))
-    spectra = torch.fft.fft(blocks.cut(modulations, grid.hop))
+    spectra = torch.fft.fft(blocks.cut(modulations, _EVERY_FRAME))
     return blocks.join(torch.fft.ifft(spectra * gains[..., None, :]), frames)
 
 
 def _broadcast(sounds: torch.Size, masks: torch.Size) -> torch.Size:
     try:
-        shape = torch.Size(np.broadcast_shapes(sounds, masks))
-    except ValueError:
+        shape = torch.broadcast_shapes(sounds, masks) if masks else sounds
+    except RuntimeError:
         raise ValueError(
             f"the leading dimensions of the waveform, {tuple(sounds)}, and of the mask or bubble, "
             f"{tuple(masks)}, must broadcast; for every pair, pass waveform[..., None, :]"
         ) from None
-    if shape.numel() == 0:
+    if 0 in shape:
         raise ValueError(f"mask must have no empty dimension, got {tuple(masks)} masks")
     return shape
 
 
-def _tiles(items: Tensor, own: torch.Size, leading: torch.Size, size: int) -> Iterator[Tensor]:
-    """Flattened `items` as if broadcast to `leading`, `size` at a time, without a whole copy."""
-    if own.numel() == leading.numel():
-        return iter(torch.split(items, size))
-    index = torch.arange(len(items), device=items.device).view(own).expand(leading).flatten()
-    return (items.index_select(0, part) for part in index.split(size))
+def _tiles(items: Tensor, own: torch.Size, leading: torch.Size, each: int) -> Iterator[Tensor]:
+    """Flattened `items` as if broadcast to `leading`, in tiles, without a whole copy."""
+    if own == leading:
+        return iter(split(items, each))
+    index = torch.arange(items.shape[0], device=items.device).view(own).expand(leading).flatten()
+    return (items.index_select(0, part) for part in split(index, each))

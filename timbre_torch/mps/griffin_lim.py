@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY, nonzero, peak, safe_sqrt, squared_modulus
+from timbre_torch.core.arithmetic import TINY, lift, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.core.lengths import lengths_of
 from timbre_torch.mps.stft import HammingSTFT
 
@@ -28,7 +28,7 @@ def griffin_lim(
         # The transform is linear, so momentum can act on the waveform, which is the smaller array.
         ahead = torch.lerp(previous, waveform, 1 + momentum)
         spectra = stft.transform(stft.frames(ahead), window)
-        spectra = spectra * (target * (squared_modulus(spectra) + _FLOOR**2).rsqrt())
+        spectra = spectra * (target * lift(squared_modulus(spectra), _FLOOR**2).rsqrt())
         previous, waveform = waveform, stft.inverse(spectra, window, gain)
     return waveform * loudest[:, 0]
 

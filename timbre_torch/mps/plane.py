@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from timbre_torch.core import fourier
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.mps.stft import HammingSTFT, fast_size
@@ -36,5 +36,4 @@ class ModulationPlane(Layer):
 
     def _along_frequency(self, magnitude: Tensor) -> Tensor:
         """The inner transform of Eq. 1: (..., frame, bin) to complex (..., scale, frame)."""
-        transform: Tensor = torch.fft.rfft(magnitude, self._frequency_size)
-        return transform.mT
+        return fourier.rfft(magnitude, self._frequency_size).mT

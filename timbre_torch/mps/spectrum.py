@@ -8,13 +8,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core import fourier
 from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
-from timbre_torch.core.arithmetic import matmul, nonzero, peak, squared_modulus
+from timbre_torch.core.arithmetic import lift, matmul, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.tiles import map_padded, tile_size
+from timbre_torch.core.cutting import cut, pieces_for
+from timbre_torch.core.modes import is_symbolic
+from timbre_torch.core.tiles import map_items, split
 from timbre_torch.mps.bubble import GRID, Bubble, LearnableBubble, bubble_gains, bubble_grid
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
-from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT, fast_root
+from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
 
 _FLOOR = 1e-10
 FEATURES = tuple(
@@ -79,9 +82,9 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
 
         def spectrum(waveform: Tensor, lengths: Tensor | None) -> Tensor:
             squared = self._power(waveform, lengths)
-            return (squared if power else fast_root(squared)).roll(self._rate_size // 2, -1)
+            return (squared if power else safe_sqrt(squared)).roll(self._rate_size // 2, -1)
 
-        return batch.unflatten(self._by_items(spectrum, batch.data, batch.lengths))
+        return batch.unflatten(self._tied(self._by_items(spectrum, batch.data, batch.lengths)))
 
     def extra_repr(self) -> str:
         return f"sample_rate={self.sample_rate:g}"
@@ -93,19 +96,18 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         lengths: Tensor | None,
     ) -> Tensor:
         """Even a short sound fills the whole plane, so tiles are sized by that too."""
-        each = max(waveform.shape[-1], len(self.scales) * len(self.rates))
-        size = tile_size(len(waveform), each, waveform.device)
-        return map_padded(function, waveform, lengths, size)
+        each = waveform.shape[-1] + len(self.scales) * len(self.rates)
+        return map_items(function, waveform, lengths, each=each)
 
     def _power(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """The square of Eq. 1, (item, scale, rate), with the rates in the order of the FFT."""
         # With dt of the STFT, and df and dt of Eq. 1, the result is the same at any sample rate.
         cell = 1 / (self._stft.size * self._stft.grid.frame_rate)
         segments = self._segments(self._stft.magnitude(waveform * cell, lengths))
-        each = len(waveform) * len(self.scales) * len(self.rates)
+        each = waveform.shape[0] * len(self.scales) * len(self.rates)
         powers = (
-            squared_modulus(torch.fft.fft(self._along_frequency(tile), self._rate_size))
-            for tile in segments.split(tile_size(segments.shape[1], each, waveform.device), 1)
+            squared_modulus(fourier.fft(self._along_frequency(tile), self._rate_size))
+            for tile in split(segments, each, 1)
         )
         return reduce(torch.add, (p.squeeze(1) if p.shape[1] == 1 else p.sum(1) for p in powers))
 
@@ -113,10 +115,10 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         """(item, frame, bin) to (item, segment, frame, bin), with the same total energy."""
         fade = self._rate_size // 4
         step, frames = self._rate_size - fade, magnitude.shape[1]
-        if frames <= step:
+        if not is_symbolic(frames) and frames <= step:
             return magnitude[:, None]
-        padded = F.pad(magnitude, (0, 0, 0, -frames % step + fade))
-        segments = padded.unfold(1, self._rate_size, step).mT
+        segments = cut(magnitude.mT, self._rate_size, step, 0, pieces_for(frames, step))
+        segments = segments.permute(0, 2, 3, 1)
         position = torch.arange(self._rate_size, dtype=magnitude.dtype, device=magnitude.device)
         rise = torch.sin(math.pi / 2 * ((position + 0.5) / fade).clamp_max(1))
         is_first = torch.arange(segments.shape[1], device=magnitude.device)[:, None] == 0
@@ -134,6 +136,6 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
             power = self._power(waveform / peak(waveform.detach().abs()), lengths)
             inside = (matmul(power, rate_weights) * scale_weights).sum(1)
             total = (power.sum(-1) * copies).sum(-1, keepdim=True)
-            return 10 * torch.log10(inside / nonzero(total) + _FLOOR)
+            return 10 * torch.log10(lift(inside / nonzero(total), _FLOOR))
 
         return [(FEATURES, lambda: self._by_items(shares, waveform, lengths))]

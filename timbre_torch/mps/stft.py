@@ -6,27 +6,22 @@ from itertools import count
 from typing import Self
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, squared_modulus
+from timbre_torch.core import fourier
+from timbre_torch.core.arithmetic import modulus, nonzero, real_type
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.cutting import cut, overlap_add
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.tiles import map_tiles
 
 WINDOW, HOP = 2048 / 44100, 512 / 44100
-_LIFT = 2.0**-60  # its square is exact in float32
 
 
 def fast_size(least: int) -> int:
     """The first even number from `least` on that has no prime factor above 7."""
     return next(size for size in count(least + least % 2, 2) if 210**32 % size == 0)
-
-
-def fast_root(power: Tensor) -> Tensor:
-    """The square root within 1e-18, with a finite slope at zero and no mask to build."""
-    return (power + _LIFT**2).sqrt() - _LIFT
 
 
 @dataclass(frozen=True)
@@ -47,28 +42,29 @@ class HammingSTFT:
 
     @property
     def hop(self) -> int:
-        return self.grid.hop.numerator
+        return self.grid.period
 
     @property
     def bins(self) -> int:
         return self.size // 2 + 1
 
     def window(self, like: Tensor) -> Tensor:
-        return torch.hamming_window(self.width, dtype=like.dtype.to_real(), device=like.device)
+        # ONNX's own Hamming window has other coefficients.
+        hann = torch.hann_window(self.width, dtype=real_type(like.dtype), device=like.device)
+        return 0.08 + 0.92 * hann
 
     def frames(self, waveform: Tensor) -> Tensor:
-        half = self.width // 2
-        return F.pad(waveform, (half, half - 1)).unfold(-1, self.width, self.hop)
+        count = self.grid.count(waveform.shape[-1])
+        return cut(waveform, self.width, self.hop, self.width // 2, count)
 
     def transform(self, frames: Tensor, window: Tensor) -> Tensor:
-        spectra: Tensor = torch.fft.rfft(frames * window, self.size)
-        return spectra
+        return fourier.rfft(frames * window, self.size)
 
     def magnitude(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """|X(t, f)|, zero past each item's last frame."""
         window = self.window(waveform)
         magnitude = map_tiles(
-            lambda frames: fast_root(squared_modulus(self.transform(frames, window))),
+            lambda frames: modulus(self.transform(frames, window)),
             self.frames(waveform),
         )
         return self.zero_padding(magnitude, lengths)
@@ -81,19 +77,11 @@ class HammingSTFT:
 
     def inverse_gain(self, like: Tensor, length: int, lengths: Tensor) -> Tensor:
         """One over the sum of squared windows (item, time); zero past each item's end."""
-        squares = self.window(like).square().expand(len(lengths), self.grid.count(length), -1)
-        total = self._overlap_add(self.zero_padding(squares, lengths), length)
+        squares = self.window(like).square().expand(lengths.shape[0], self.grid.count(length), -1)
+        total = overlap_add(self.zero_padding(squares, lengths), self.hop, self.width // 2, length)
         return zero_padding(1 / nonzero(total), lengths)
 
     def inverse(self, spectra: Tensor, window: Tensor, gain: Tensor) -> Tensor:
         """The waveform whose transform is nearest to `spectra`, given its `inverse_gain`."""
-        frames = torch.fft.irfft(spectra, self.size)[..., : self.width] * window
-        return self._overlap_add(frames, gain.shape[-1]) * gain
-
-    def _overlap_add(self, frames: Tensor, length: int) -> Tensor:
-        items, frame_count = frames.shape[:2]
-        pieces = frames.split(self.hop, -1)
-        hops = frames.new_zeros(items, frame_count + len(pieces), self.hop)
-        for delay, piece in enumerate(pieces):
-            hops[:, delay : delay + frame_count, : piece.shape[-1]].add_(piece)
-        return hops.flatten(1).narrow(1, self.width // 2, length)
+        frames = fourier.irfft(spectra, self.size)[..., : self.width] * (window / self.size)
+        return overlap_add(frames, self.hop, self.width // 2, gain.shape[-1]) * gain

@@ -10,7 +10,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul, nonzero
+from timbre_torch.core.arithmetic import matmul, nonzero, safe_sqrt
+from timbre_torch.core.cutting import in_blocks
 from timbre_torch.toolbox.decisions import (
     between,
     first_reaching,
@@ -21,7 +22,6 @@ from timbre_torch.toolbox.decisions import (
     neighbours,
     vertex,
 )
-from timbre_torch.toolbox.framing import root
 
 STEP = 0.1
 WEAK_EFFORT = 3
@@ -45,7 +45,7 @@ class Attack(NamedTuple):
 def thresholds(curve: Tensor, top: float = TOP) -> Tensor:
     """The levels (item, 10) from a tenth of the peak to `top`."""
     tenths = torch.arange(1, 11, dtype=curve.dtype, device=curve.device) / 10
-    return tenths.clamp_max(top).expand(len(curve), -1)
+    return tenths.clamp_max(top).expand(curve.shape[0], -1)
 
 
 def weakest_effort(curve: Tensor) -> Attack:
@@ -119,12 +119,12 @@ def sine_amplitudes(signal: Tensor, window: Tensor, frequencies: Tensor) -> Tens
     """
     weighted = 2 * signal * window / nonzero(window.sum(-1, keepdim=True))
     size = 128
-    blocks = F.pad(weighted, (0, -signal.shape[-1] % size)).unflatten(-1, (-1, size))
+    blocks = in_blocks(weighted, size)
     turn = 2 * math.pi * frequencies[:, None]
     within, across = indices(blocks)[:, None] * turn, indices(blocks.mT)[:, None] * (size * turn)
     real, imaginary = matmul(blocks, within.cos()), matmul(blocks, within.sin())
     cosine, sine = across.cos(), across.sin()
-    return root(
+    return safe_sqrt(
         (real * cosine - imaginary * sine).sum(1).square()
         + (real * sine + imaginary * cosine).sum(1).square()
     )

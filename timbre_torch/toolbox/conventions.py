@@ -6,15 +6,18 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from timbre_torch.core import filtering
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.checks import check_choice
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.scales import Array
-from timbre_torch.toolbox import analytic, direct, gammatone_bank
+from timbre_torch.toolbox import direct, gammatone_bank
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
 from timbre_torch.toolbox.spectral import FLATNESS_FLOOR
 from timbre_torch.toolbox.temporal import EnvelopeShape
 
+AnalyticPower = Callable[[Tensor, Tensor | None, FrameGrid, TableCache | None], Tensor]
 BandPower = Callable[[Tensor, Tensor | None, gammatone_bank.GammatoneBank, FrameGrid], Tensor]
 
 
@@ -23,7 +26,7 @@ class Conventions:
     """The defaults are the paper's."""
 
     # Envelope
-    analytic_power: Callable[[Tensor, Tensor | None, float], Tensor] = analytic.linear_power
+    analytic_power: AnalyticPower = filtering.analytic_power
     envelope_rate: float = 1000
     convolve: Callable[[Tensor, Tensor, Tensor | None], Tensor] = direct.convolve
     fast_cutoff: float = 50

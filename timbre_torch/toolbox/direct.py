@@ -9,9 +9,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.cutting import cut, first, pieces_for
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.tiles import map_tiles
-from timbre_torch.toolbox.framing import cut
 
 _BLOCK = 64
 
@@ -31,6 +31,6 @@ def convolve(signal: Tensor, kernel: Tensor, lengths: Tensor | None) -> Tensor:
     """Filter (item, time) with a causal kernel, and keep its length."""
     matrix = reading_matrix(kernel[None], torch.arange(_BLOCK, device=signal.device), _BLOCK)
     length = signal.shape[-1]
-    frames = cut(signal, len(matrix), _BLOCK, len(kernel) - 1, -(-length // _BLOCK))
+    frames = cut(signal, len(matrix), _BLOCK, len(kernel) - 1, pieces_for(length, _BLOCK))
     blocks = map_tiles(lambda tile: matmul(tile.contiguous(), matrix), frames)
-    return zero_padding(blocks.flatten(1)[:, :length], lengths)
+    return zero_padding(first(blocks.flatten(1), length), lengths)

@@ -5,16 +5,16 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import peak
+from timbre_torch.core.arithmetic import peak, safe_sqrt
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.frames import hann_average
+from timbre_torch.core.frames import FrameGrid, hann_average
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.tiles import map_items
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.framing import Framing, power_of_two, root
+from timbre_torch.toolbox.framing import Framing, power_of_two
 
 # After so many periods of its cut-off, the filter's response has fallen to 1e-7.
 _RINGING = 5.2
@@ -52,7 +52,7 @@ class TemporalEnvelope(FramedLayer):
     ) -> None:
         settings = look_up(conventions)
         super().__init__(Framing.spaced(check_audio_rate(sample_rate), 1 / settings.envelope_rate))
-        self._settings = settings
+        self._settings, self._samples = settings, FrameGrid(self.sample_rate)
         cutoff = check_range("cutoff", cutoff, 1, HIGHEST_CUTOFF)
         self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable, unit="Hz")
         self._taps = math.ceil(_RINGING * _LEEWAY * self.frame_rate / cutoff)
@@ -65,9 +65,11 @@ class TemporalEnvelope(FramedLayer):
     def _modulus(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """The envelope before the filter, averaged into frames."""
         loudest = peak(waveform.detach().abs())
-        power = self._settings.analytic_power(waveform / loudest, lengths, self.sample_rate)
-        hop = self.grid.hop.numerator
-        modulus = map_items(lambda items: hann_average(root(items)[:, None], hop)[:, 0], power)
+        power = self._settings.analytic_power(
+            waveform / loudest, lengths, self._samples, self._cache
+        )
+        hop = self.grid.period
+        modulus = map_items(lambda items: hann_average(safe_sqrt(items)[:, None], hop)[:, 0], power)
         return zero_padding(modulus * loudest, self.grid.count(lengths))
 
     def _smooth(self, modulus: Tensor, frames: Tensor | None) -> Tensor:

@@ -10,6 +10,7 @@ from timbre_torch.core.arithmetic import matmul, peak, safe_power
 from timbre_torch.core.bank import Bands
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.core.scales import erb_to_hz, erb_width, hz_to_erb
 from timbre_torch.core.tiles import map_tiles
@@ -54,6 +55,7 @@ class ERBBands(Bands):
         centers = erb_to_hz(numbers)
         lowest, highest = erb_to_hz(numbers - 2).clip(15), erb_to_hz(numbers + 2).clip(max=nyquist)
         self.centers = Quantity(centers, lowest, highest, trainable=trainable, unit="Hz")
+        self._nominal: tuple[float, ...] = tuple(centers.tolist())
         self.widths = Quantity.around(erb_width(centers), 1.5, trainable=trainable, unit="Hz")
         exponent = settings.erb_exponent if exponent is None else exponent
         exponent = check_range("exponent", exponent, 0.2, 1)
@@ -107,7 +109,7 @@ class ERBSpectrogram(ERBBands):
         size = framing.power_of_two(length)
         age = torch.arange(length - 1, -1, -1, dtype=signal.dtype, device=signal.device) / rate
         window = age**3 * torch.exp(-2 * math.pi * _WINDOW_DECAY * age)
-        window = window / window.amax()
+        window = window / window.amax(-1)
         weights = self._weights(size, signal)
         if settings.calibrated:
             weights = weights * (framing.energy_scale(window, size).square() * size / rate)
@@ -118,7 +120,7 @@ class ERBSpectrogram(ERBBands):
             return matmul(framing.power_spectra(frames, window, size)[..., : len(weights)], weights)
 
         lead, count = length - round(_AHEAD * rate), self.grid.count(signal.shape[-1])
-        frames = framing.cut(signal, length, self.grid.hop.numerator, lead, count)
+        frames = cut(signal, length, self.grid.period, lead, count)
         return map_tiles(band_power, frames)
 
     def _weights(self, size: int, like: Tensor) -> Tensor:
@@ -151,5 +153,5 @@ class GammatoneSpectrogram(ERBBands):
     _ahead = framing.HOP
 
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
-        bank = GammatoneBank(self.centers(signal), self.widths(signal), self.centers.initial_value)
+        bank = GammatoneBank(self.centers(signal), self.widths(signal), self._nominal, self._cache)
         return self._settings.band_power(signal, lengths, bank, self.grid)

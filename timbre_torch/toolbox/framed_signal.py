@@ -5,9 +5,10 @@ from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.framing import HOP, WINDOW, Framing, constant, cut, time_last
+from timbre_torch.toolbox.framing import HOP, WINDOW, Framing, constant, time_last
 
 
 class FramedSignal(FramedLayer):
@@ -49,6 +50,6 @@ class FramedSignal(FramedLayer):
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
         window, count = self.window(batch.data), self.grid.count(batch.data.shape[-1])
-        frames = cut(batch.data, len(window), self.grid.hop.numerator, self._lead, count)
+        frames = cut(batch.data, len(window), self.grid.period, self._lead, count)
         frames = frames * window if self._tapered else frames
         return batch.unflatten(time_last(frames, self.grid, batch.lengths))

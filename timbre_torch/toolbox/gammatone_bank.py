@@ -5,18 +5,19 @@ Each filter is read only as often as its bandwidth needs.
 
 import math
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.cache import TableCache, kept
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.scales import Array, erb_width
+from timbre_torch.core.scales import erb_width
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox.direct import reading_matrix
-from timbre_torch.toolbox.framing import cut
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
 # After so many time constants the response is below 1e-4 of its peak.
@@ -31,8 +32,9 @@ class GammatoneBank(NamedTuple):
     centers: Tensor
     widths: Tensor
     """Equivalent rectangular bandwidths."""
-    nominal_centers: Array
+    nominal_centers: tuple[float, ...]
     """The centres before any training, which settle the sizes of things."""
+    cache: TableCache | None = None
 
 
 def impulse_responses(centers: Tensor, widths: Tensor, taps: int, sample_rate: float) -> Tensor:
@@ -52,23 +54,48 @@ def analytic_power(
     signal: Tensor, _: Tensor | None, bank: GammatoneBank, grid: FrameGrid
 ) -> Tensor:
     """(item, time) to (item, frame, band): the mean squared envelope over the hop round a frame."""
-    hop, rate = grid.hop.numerator, grid.sample_rate
-    widths = erb_width(bank.nominal_centers)
-    groups = np.floor(_GROUPS_PER_OCTAVE * np.log2(widths[-1] / widths))
-    powers = []
-    for group in np.unique(groups)[::-1]:
-        members = np.flatnonzero(groups == group)
-        bands = slice(members[0], members[-1] + 1)
-        taps = math.ceil(_TIME_CONSTANTS * rate / (_DECAY_PER_ERB * widths[bands][0]))
-        readings = max(2, math.ceil(_READINGS_PER_ERB * widths[bands][-1] / grid.frame_rate))
-        kernels = impulse_responses(bank.centers[bands], bank.widths[bands], taps, rate)
+    hop, count = grid.period, grid.count(signal.shape[-1])
+    groups = _groups(bank.nominal_centers, grid)
 
-        offsets = (2 * torch.arange(readings, device=signal.device) + 1) * hop // (2 * readings)
-        matrix = reading_matrix(kernels.flatten(0, 1), offsets, hop)
-        frames = cut(signal, len(matrix), hop, taps - 1 + hop // 2, grid.count(signal.shape[-1]))
-        energies = map_tiles(partial(_energies, matrix=matrix, bands=len(members)), frames)
-        powers.append(energies / readings)
+    def matrices() -> list[Tensor]:
+        return [_matrix(bank, group, grid) for group in groups]
+
+    powers = []
+    for group, matrix in zip(groups, kept(bank.cache, "taps", signal, matrices), strict=True):
+        frames = cut(signal, len(matrix), hop, group.taps - 1 + hop // 2, count)
+        energies = partial(_energies, matrix=matrix, bands=group.stop - group.start)
+        powers.append(map_tiles(energies, frames) / group.readings)
     return torch.cat(powers, -1)
+
+
+class _Group(NamedTuple):
+    start: int
+    stop: int
+    taps: int
+    readings: int
+
+
+def _groups(centers: tuple[float, ...], grid: FrameGrid) -> list[_Group]:
+    widths = [erb_width(center) for center in centers]
+    ranks = [math.floor(_GROUPS_PER_OCTAVE * math.log2(widths[-1] / width)) for width in widths]
+    starts = [band for band, rank in enumerate(ranks) if band == 0 or rank != ranks[band - 1]]
+    return [
+        _Group(
+            start,
+            stop,
+            math.ceil(_TIME_CONSTANTS * grid.sample_rate / (_DECAY_PER_ERB * widths[start])),
+            max(2, math.ceil(_READINGS_PER_ERB * widths[stop - 1] / grid.frame_rate)),
+        )
+        for start, stop in pairwise([*starts, len(widths)])
+    ]
+
+
+def _matrix(bank: GammatoneBank, group: _Group, grid: FrameGrid) -> Tensor:
+    centers, widths = bank.centers[group.start : group.stop], bank.widths[group.start : group.stop]
+    kernels = impulse_responses(centers, widths, group.taps, grid.sample_rate)
+    odd = 2 * torch.arange(group.readings, device=centers.device) + 1
+    offsets = odd * grid.period // (2 * group.readings)
+    return reading_matrix(kernels.flatten(0, 1), offsets, grid.period)
 
 
 def _energies(frames: Tensor, matrix: Tensor, bands: int) -> Tensor:

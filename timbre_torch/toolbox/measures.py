@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY, nonzero
+from timbre_torch.core.arithmetic import TINY, lift, nonzero
+from timbre_torch.core.modes import wants_gradient
 from timbre_torch.core.profiles import flatness_of_relative, standardise
 from timbre_torch.toolbox.decisions import indices, with_gradient
 
@@ -38,7 +39,7 @@ def rolloff(powers: Tensor, axis: Tensor, share: float = ROLLOFF_SHARE) -> Tenso
     total = running[..., -1:]
     index = torch.searchsorted(running, share * total, right=True).clamp_max(powers.shape[-1] - 1)
     exact = axis.expand_as(powers).gather(-1, index)[..., 0]
-    if torch.is_grad_enabled() and (powers.requires_grad or axis.requires_grad):
+    if wants_gradient(powers, axis):
         exact = with_gradient(exact, smooth_rolloff(powers, axis, share))
     return exact * (total[..., 0] > TINY)
 
@@ -69,6 +70,6 @@ def variation(values: Tensor, eps: float) -> Tensor:
     change = (scaled / norms).diff(dim=1).square().sum(-1) / 2
     if eps:
         sizes = (totals * norms)[..., 0]
-        return change + (1 - change) * eps / (sizes[:, 1:] * sizes[:, :-1] + eps)
+        return change + (1 - change) * eps / lift(sizes[:, 1:] * sizes[:, :-1], eps)
     sounding = totals[..., 0] > TINY
     return change * (sounding[:, 1:] & sounding[:, :-1])

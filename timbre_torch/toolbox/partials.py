@@ -10,6 +10,7 @@ from torch import Tensor
 from timbre_torch.core.arithmetic import TINY, peak
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import padding_weights, zero_padding
 from timbre_torch.core.tiles import map_tiles
@@ -100,8 +101,8 @@ class HarmonicPartials(FramedLayer):
 
         size = framing.power_of_two(_OVERSAMPLING * len(window))
         spacing, loudest = self.sample_rate / size, peak(batch.data.detach().abs())
-        hop, lead = self.grid.hop.numerator, len(window) // 2
-        pieces = framing.cut(batch.data / loudest, len(window), hop, lead, track.shape[-1])
+        hop, lead = self.grid.period, len(window) // 2
+        pieces = cut(batch.data / loudest, len(window), hop, lead, track.shape[-1])
         spectra = partial(framing.power_spectra, window=2 * window / window.sum(), size=size)
         power = map_tiles(spectra, pieces)
         valid = padding_weights(track, frames)[..., None]

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
+from timbre_torch.core.arithmetic import lift
 from timbre_torch.toolbox import harmonic, measures, spectral, waveform
 from timbre_torch.toolbox.conventions import Conventions
 from timbre_torch.toolbox.partials import Partials
@@ -45,7 +46,7 @@ def of_spectrogram(
         """Five descriptors for one trip of the tile through the cache."""
         powers = tile.square() if square else tile
         sums = [measures.decrease(tile), measures.rolloff(powers, axis), powers.sum(-1)]
-        lifted = tile + settings.eps if settings.eps else tile
+        lifted = lift(tile, settings.eps) if settings.eps else tile
         return torch.cat(
             [torch.stack(sums, -1), measures.peakiness(lifted, settings.flatness_floor)], -1
         )

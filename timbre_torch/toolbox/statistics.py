@@ -9,6 +9,7 @@ from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.lengths import lengths_of, padding_weights, per_item
+from timbre_torch.core.modes import wants_gradient
 from timbre_torch.toolbox.decisions import indices, with_gradient
 
 _RANK_SPREAD = 0.1  # as a share of the frames
@@ -47,7 +48,7 @@ def median_and_iqr(
     below = place.long()
     low, high = (ordered.gather(-1, torch.minimum(index, last)) for index in (below, below + 1))
     quartiles = torch.lerp(low, high, place - below)
-    if ordered.requires_grad:
+    if wants_gradient(ordered):
         quartiles = with_gradient(quartiles, smooth_quantiles(ordered, last + 1, quarters))
     first, middle, third = quartiles.unbind(-1)
     return torch.stack([middle, scale * (third - first)], -1)

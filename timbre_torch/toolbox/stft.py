@@ -4,8 +4,10 @@ import numpy as np
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.arithmetic import modulus, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
+from timbre_torch.core.cutting import cut, first
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox import framing
@@ -68,12 +70,12 @@ class STFTSpectrogram(FramedLayer):
             ends = None if batch.lengths is None else batch.lengths + lead
             signal, lead = settings.analytic_stft(F.pad(signal, (lead, 0)), ends), 0
         # Frames as long as the FFT, under a padded window, need no padding of their own.
-        frames = framing.cut(signal, size, self.grid.hop.numerator, lead, count)
+        frames = cut(signal, size, self.grid.period, lead, count)
         window, bins = F.pad(window * scale, (0, size - len(window))), len(self.frequencies)
 
         def transform(tile: Tensor) -> Tensor:
-            power = framing.power_spectra(tile, window, size)[..., :bins]
-            return power if self.power else framing.root(power)
+            spectra = framing.spectra(tile, window, size)
+            return first(squared_modulus(spectra) if self.power else modulus(spectra), bins)
 
         values = map_tiles(transform, frames)
         return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY, nonzero
+from timbre_torch.core.arithmetic import TINY, lift, nonzero
 from timbre_torch.core.tiles import map_tiles
 from timbre_torch.toolbox.contour import weighted_mean
 from timbre_torch.toolbox.decisions import neighbours, vertex
@@ -71,7 +71,7 @@ def nearest_peaks(
     highest, choice = nearby.max(-1, keepdim=True)
     index = bins.gather(-1, choice)[..., 0]
 
-    floor = _FLOOR * power.detach().amax(-1, keepdim=True) + TINY
+    floor = lift(_FLOOR * power.detach().amax(-1, keepdim=True), TINY)
     levels = torch.stack(neighbours(power, index))
     before, at, after = (levels.clamp_min(TINY).log() / 2).unbind()
     found = (at >= before) & (at >= after) & (2 * at - before - after > _LEAST_BEND)

@@ -8,9 +8,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from timbre_torch.core.arithmetic import gated_root, matmul, peak
+from timbre_torch.core.arithmetic import matmul, modulus, peak
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.compression import gated_root
+from timbre_torch.core.cutting import cut, first, pieces_for
 from timbre_torch.core.layer import FramedLayer, Layer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.scales import Array, erb_to_hz, hz_to_erb
@@ -84,8 +86,8 @@ class _Resolution(Layer):
         kernels, heard, size = self.kernels(signal), self.heard(signal), len(window)
 
         def strengths(frames: Tensor) -> Tensor:
-            spectra = framing.root(framing.power_spectra(frames, window, size)).flatten(0, 1)
-            nearest = spectra.gather(1, bins.flatten().expand(len(spectra), -1))
+            spectra = modulus(framing.spectra(frames, window, size)).flatten(0, 1)
+            nearest = spectra.gather(1, bins.flatten().expand(spectra.shape[0], -1))
             sampled = (nearest.view(-1, *blend.shape) * blend).sum(1).relu()
             loudness = gated_root((sampled / peak(sampled)).square(), 0.5, _FLOOR)
             norms = (matmul(loudness.square(), heard) + _FLOOR).sqrt()
@@ -93,12 +95,12 @@ class _Resolution(Layer):
 
         # Long windows need only overlap by half. The frames between are interpolated.
         step = max(1, size // (2 * hop))
-        sparse = count if step == 1 else (count - 1) // step + 2
-        found = map_tiles(strengths, framing.cut(signal, size, step * hop, size // 2, sparse))
+        sparse = count if step == 1 else pieces_for(count, step) + 1
+        found = map_tiles(strengths, cut(signal, size, step * hop, size // 2, sparse))
         if step > 1:
             progress = indices(window[:step])[:, None] / step
             found = torch.lerp(found[:, :-1, None], found[:, 1:, None], progress).flatten(1, 2)
-        return F.pad(found[:, :count], self.margins)
+        return F.pad(first(found, count, 1), self.margins)
 
 
 class SwipePitch(FramedLayer):
@@ -157,9 +159,9 @@ class SwipePitch(FramedLayer):
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Pitch:
         batch = as_batch(waveform, lengths)
         signal = batch.data / peak(batch.data.detach().abs())
-        hop, count = self.grid.hop.numerator, self.grid.count(signal.shape[-1])
-        first, *others = self.resolutions
-        strengths = sum((one(signal, hop, count) for one in others), first(signal, hop, count))
+        hop, count = self.grid.period, self.grid.count(signal.shape[-1])
+        shortest, *others = self.resolutions
+        strengths = sum((one(signal, hop, count) for one in others), shortest(signal, hop, count))
         best = strengths.argmax(-1, keepdim=True)
         inside = (best > 0) & (best < strengths.shape[-1] - 1)
         before, at, after = neighbours(strengths, best)

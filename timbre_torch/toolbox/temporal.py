@@ -5,11 +5,10 @@ Each maps an amplitude envelope (..., frame) with `frame_rate` frames a second t
 0, and has the log attack time of one frame.
 """
 
-from functools import cached_property
-
 import torch
 from torch import Tensor
 
+from timbre_torch.core.analyser import remembered
 from timbre_torch.core.arithmetic import peak
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
@@ -30,19 +29,19 @@ class EnvelopeShape:
         self.curve = envelope / self.peak
         self.frame_rate, self.lengths = frame_rate, lengths
 
-    @cached_property
+    @remembered
     def rise(self) -> contour.Attack:
         return contour.weakest_effort(self.curve)
 
-    @cached_property
+    @remembered
     def release_start(self) -> Tensor:
         return last_above(self.curve, contour.SUSTAIN_LEVEL)
 
-    @cached_property
+    @remembered
     def end(self) -> Tensor:
         return last_above(self.curve, _END_LEVEL)
 
-    @cached_property
+    @remembered
     def modulation(self) -> tuple[Tensor, Tensor]:
         """The highest peak in the spectrum of what the exponential model leaves."""
         # From the maximum, a steady tremolo might be measured on its last cycle alone.

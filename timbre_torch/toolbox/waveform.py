@@ -9,10 +9,10 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero
+from timbre_torch.core.arithmetic import nonzero, safe_sqrt
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.modes import wants_gradient
 from timbre_torch.toolbox.decisions import with_gradient
-from timbre_torch.toolbox.framing import root
 from timbre_torch.toolbox.spectral import per_frame
 
 LAGS = 12
@@ -49,7 +49,7 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
     def measure(tile: Tensor) -> Tensor:
         centered = tile - tile.mean(-1, keepdim=True)
         count = centered.detach().sign().diff().abs_().clamp_max_(1).sum(-1)
-        if centered.requires_grad:
+        if wants_gradient(centered):
             count = with_gradient(count, expected_crossings(centered))
         return count * (sample_rate / tile.shape[-1])
 
@@ -59,9 +59,9 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
 def expected_crossings(signal: Tensor) -> Tensor:
     """Rice's count along the last axis, which holds for sines and for Gaussian noise."""
     roughness = signal.diff().square().sum(-1) / nonzero(4 * signal.square().sum(-1))
-    return 2 / math.pi * signal.shape[-1] * root(roughness).clamp_max(1 - 1e-6).asin()
+    return 2 / math.pi * signal.shape[-1] * safe_sqrt(roughness).clamp_max(1 - 1e-6).asin()
 
 
 def rms(frames: Tensor) -> Tensor:
     """The root mean square of each frame: (..., frame)."""
-    return per_frame(lambda tile: root(tile.square().mean(-1)), frames)
+    return per_frame(lambda tile: safe_sqrt(tile.square().mean(-1)), frames)

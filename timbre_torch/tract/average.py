@@ -1,6 +1,5 @@
 """Tract averages (section 2.4)."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,9 +8,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import gated_root, matmul
+from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.compression import gated_root
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
@@ -83,6 +83,7 @@ class TractAverage(Layer):
         sizes = np.ceil(reaches * (np.floor([time, down, up]) + 1) - 1e-9)
         self.register_constant("distances", [time, down, up])
         self.register_constant("sizes", sizes)
+        self._longest: list[int] = sizes[:, 0].max(-1).astype(int).tolist()
         self.register_constant("validity", _valid(sizes, down, up))
 
     @property
@@ -116,7 +117,7 @@ class TractAverage(Layer):
 
     def _boxes(
         self, like: Tensor, distances: CorrelationDistances | None
-    ) -> tuple[Tensor, list[float]]:
+    ) -> tuple[Tensor, list[int]]:
         """The present sizes (tract, direction, channel), and a bound on each tract's in time."""
         across, along = (
             reach(like) / reach.initial.to(like.dtype)
@@ -127,17 +128,15 @@ class TractAverage(Layer):
         if distances is not None:
             initial = self.distances.to(like.dtype)
             stretch, most = stretch * bounded(distances, initial) / initial, most * GROWTH
-        longest = most * self._constants["sizes"][:, 0].max(-1)
-        return self.sizes.to(like.dtype) * stretch, longest.tolist()
+        return self.sizes.to(like.dtype) * stretch, [most * size for size in self._longest]
 
 
-def _root_mean_square(sizes: Tensor, longest: float) -> Callable[[Tensor], Tensor]:
-    """Over boxes that reach `sizes` cells in time, down and up."""
+def _root_mean_square(sizes: Tensor, most: int) -> Callable[[Tensor], Tensor]:
+    """Over boxes that reach `sizes` cells in time, down and up, and at `most` in time."""
     time, down, up = sizes[..., None]
     lags = neighbourhoods.channel_lags(sizes[0])
     rows = _inside(torch.where(lags < 0, down, up) - lags.abs())
     rows = rows / rows.sum(-1, keepdim=True)
-    most = math.ceil(longest)
     columns = _inside(time - neighbourhoods.time_lags(most, time).abs())
     over_time = neighbourhoods.over_time(columns / columns.sum(-1, keepdim=True))
 

@@ -48,6 +48,7 @@ class CenterSurround(Layer):
     def __init__(self, distances: CorrelationDistances, *, trainable: bool = False) -> None:
         super().__init__()
         initial = np.stack(as_arrays(distances))
+        self._longest = float(initial[0].max())
         self.distances = Quantity.around(initial, GROWTH, trainable=trainable)
 
     def forward(
@@ -82,7 +83,7 @@ class CenterSurround(Layer):
 
     def _reach(self, may_grow: bool) -> int:
         """The most frames that lie between a cell and its surround."""
-        return int(self.distances.initial_value[0].max() * (GROWTH if may_grow else 1)) + 1
+        return int(self._longest * (GROWTH if may_grow else 1)) + 1
 
 
 def _in_time(distance: Tensor, most: int) -> Tensor:

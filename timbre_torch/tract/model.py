@@ -211,7 +211,7 @@ class TractFeatures(FramedLayer, Analyser):
         white: Tensor = self.filterbank.centers(energy).square()[:, None]
         strongest = (energy / white).amax(1, keepdim=True)
         span = math.ceil(_FLOOR_SPAN * self.frame_rate)
-        lasting = F.pad(strongest, (span, span)).unfold(-1, span, 1).mean(-1)
+        lasting = F.avg_pool1d(F.pad(strongest, (span, span)), span, 1)
         return white * (peak(lasting) * 10 ** (-self.floor_db / 10))
 
     def _trained_distances(self, like: Tensor) -> CorrelationDistances | None:

@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.cutting import cut, first, pieces_for
 
 _BLOCK = 16
 
@@ -25,9 +26,9 @@ def over_time(weights: Tensor) -> Callable[[Tensor], Tensor]:
 
     def weighted_sum(cells: Tensor) -> Tensor:
         frames = cells.shape[-1] - lags + 1
-        blocks = F.pad(cells, (0, -frames % _BLOCK)).transpose(0, 1).unfold(-1, span, _BLOCK)
+        blocks = cut(cells.transpose(0, 1), span, _BLOCK, 0, pieces_for(frames, _BLOCK))
         sums = matmul(blocks.contiguous().flatten(1, 2), matrix)
-        return sums.view(*blocks.shape[:2], -1).transpose(0, 1)[..., :frames]
+        return first(sums.view(*blocks.shape[:2], -1).transpose(0, 1), frames)
 
     return weighted_sum
 

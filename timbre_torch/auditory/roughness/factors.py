@@ -7,6 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.arithmetic import lift
+
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5
 _SLOPE_FLOOR = 1e-4
@@ -20,7 +22,7 @@ def shape_factor(fluctuation: Tensor, valid: Tensor) -> Tensor:
     Flat stretches count as half rising.
     """
     slope = fluctuation.diff()
-    size = (slope.square() + _SLOPE_FLOOR**2).sqrt()
+    size = lift(slope.square(), _SLOPE_FLOOR**2).sqrt()
     rising_less_falling = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
     excess = (rising_less_falling * valid[..., 2:]).sum(-1) / (2 * valid.sum(-1))  # T/N - 0.5
     return torch.exp(-excess / 2)
@@ -53,6 +55,6 @@ class NeighbourCorrelation:
         def of_lower(values: Tensor, missing: float) -> Tensor:
             return F.pad(values, (self._step, 0), value=missing)[:, : -self._step]
 
-        deviation = ((square - mean.square()).clamp_min(0) + LEVEL_FLOOR**2).sqrt()
+        deviation = lift((square - mean.square()).clamp_min(0), LEVEL_FLOOR**2).sqrt()
         below = (product - mean * of_lower(mean, 0.0)) / (deviation * of_lower(deviation, 1.0))
         return torch.stack([below, F.pad(below, (0, self._step))[:, self._step :]], dim=-1)

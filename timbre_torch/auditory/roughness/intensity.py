@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
 from timbre_torch.auditory.roughness.measurement import Measurer, Tile
 from timbre_torch.auditory.roughness.persistence import coarse
+from timbre_torch.core.cache import TableCache, kept
 from timbre_torch.core.filtering import FilterPlan, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.tones import ramps
@@ -32,19 +32,23 @@ class IntensityMeasurer(Measurer):
         bank: Filters,
         grid: FrameGrid,
         like: Tensor,
+        cache: TableCache | None,
         *,
         weight: Callable[[Tensor], Tensor],
         step: int,
     ) -> None:
-        super().__init__(bank, grid, like, points=_POINTS, step=step)
-        self._plan = FilterPlan(bank._replace(response=_mean_response), grid, like, slice(1))
+        super().__init__(bank, grid, like, cache, points=_POINTS, step=step)
+        low_pass = bank._replace(response=_mean_response)
+        self._plan = FilterPlan(low_pass, grid, like, slice(1), cache, "mean")
         self._fade_samples = _FADE * grid.sample_rate
-        frequencies = self._plan.frequencies
-        all_bands = (
-            bank.response(frequencies, slice(1, None)).square().sum(0).clamp_min(1e-20).sqrt()
-        )
-        top = edge_taper(_POINTS * grid.frame_rate / 2 - frequencies)
-        self.gains = (weight(frequencies) * (all_bands * top)).to(like.dtype.to_complex())
+
+        def gains() -> list[Tensor]:
+            frequencies = self._plan.frequencies
+            all_bands = bank.response(frequencies, slice(1, None)).square().sum(0)
+            top = edge_taper(_POINTS * grid.frame_rate / 2 - frequencies)
+            return [weight(frequencies) * (all_bands.clamp_min(1e-20).sqrt() * top)]
+
+        (self.gains,) = kept(cache, ("gains", self._plan.block_size), like, gains)
 
     def fade(self, envelopes: Tensor, lengths: Tensor) -> Tensor:
         """Where the envelopes are cut off they have a step, which `weight` would blow up."""
@@ -56,9 +60,8 @@ class IntensityMeasurer(Measurer):
         top = tile.squares.amax(-1, keepdim=True) + LEVEL_FLOOR
         spectra, unit = self._plan.spectra((tile.squares * tile.fade / top).square()), top.square()
         mean = self._plan.analytic(spectra).real.squeeze(-2) * tile.valid_frames
-        fluctuation = self._plan.waveform(spectra * tile.gains, _POINTS) * tile.valid_points
-        shortfall = _POINTS * mean.shape[-1] - fluctuation.shape[-1]
-        power = coarse(F.pad(fluctuation.square(), (0, shortfall)), _POINTS)
+        fluctuation = self._plan.waveform(spectra, tile.gains, _POINTS) * tile.valid_points
+        power = coarse(fluctuation.square(), mean.shape[-1], _POINTS)
         return coarse(mean) * unit, 2 * power * unit.square(), fluctuation
 
 

@@ -14,6 +14,7 @@ from timbre_torch.auditory.roughness.measurement import Measurement, Measurer
 from timbre_torch.auditory.roughness.paper import carrier_weight, channel_spans
 from timbre_torch.auditory.roughness.persistence import coarse, fine, lasting
 from timbre_torch.core.arithmetic import matmul, peak, safe_power
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.filtering import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
@@ -59,9 +60,11 @@ class ListenersRule(Layer):
         self.trough_share = Quantity(constants.trough_share, 0.05, 0.9, trainable=trainable)
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 
-    def measurer(self, bank: Filters, grid: FrameGrid, like: Tensor) -> Measurer:
+    def measurer(
+        self, bank: Filters, grid: FrameGrid, like: Tensor, cache: TableCache | None
+    ) -> Measurer:
         return IntensityMeasurer(
-            bank, grid, like, weight=self._modulation_weight, step=self._half_an_erb
+            bank, grid, like, cache, weight=self._modulation_weight, step=self._half_an_erb
         )
 
     def forward(self, measured: Measurement) -> Tensor:

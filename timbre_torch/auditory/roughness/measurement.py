@@ -1,6 +1,5 @@
 """How the envelope of each channel fluctuates: the signal path of Fig. 3."""
 
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ from torch import Tensor
 
 from timbre_torch.auditory.roughness.factors import NeighbourCorrelation, shape_factor
 from timbre_torch.core.arithmetic import squared_modulus
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import padding_weights
@@ -51,14 +51,22 @@ class Tile(NamedTuple):
 class Measurer:
     """Measures envelopes that have the length, precision and device of `like`.
 
-    A rule fills in how the fast fluctuation is found, at `points` values a frame.
+    A rule fills in how the fast fluctuation is found, at `points` values a frame or at every
+    sample.
     """
 
     def __init__(
-        self, bank: Filters, grid: FrameGrid, like: Tensor, *, points: Fraction | int, step: int
+        self,
+        bank: Filters,
+        grid: FrameGrid,
+        like: Tensor,
+        cache: TableCache | None,
+        *,
+        points: int | None,
+        step: int,
     ) -> None:
-        self._grids, self._neighbour_step = (grid, grid.every(1 / Fraction(points))), step
-        self._slow = FilterPlan(bank, grid, like, slice(2))
+        self._grid, self._points, self._neighbour_step = grid, points, step
+        self._slow = FilterPlan(bank, grid, like, slice(2), cache, "slow")
         self.gains = like.new_ones(1, 1)  # a rule may give each channel a row
 
     def fade(self, envelopes: Tensor, lengths: Tensor) -> Tensor:
@@ -71,12 +79,13 @@ class Measurer:
 
     def __call__(self, envelopes: Tensor, loudest: Tensor, lengths: Tensor) -> Measurement:
         """Measure ``envelopes / loudest``."""
+        items, _, length = envelopes.shape
         valid_frames, valid_points = (
             padding_weights(
-                envelopes.new_empty(len(lengths), 1, grid.count(envelopes.shape[-1])),
-                grid.count(lengths),
+                envelopes.new_empty(items, 1, self._grid.count_points(length, points)),
+                self._grid.count_points(lengths, points),
             )
-            for grid in self._grids
+            for points in (1, self._points)
         )
         neighbours = NeighbourCorrelation(valid_points, self._neighbour_step)
         fade = self.fade(envelopes, lengths)
@@ -84,7 +93,7 @@ class Measurer:
             self._measure, neighbours, lengths[:, None], fade, valid_frames, valid_points
         )
         alone = map_channels(measure, envelopes, loudest, self.gains[None, :, None])
-        return Measurement._make([*alone, neighbours.both(), valid_frames])
+        return Measurement(*(*alone, neighbours.both(), valid_frames))
 
     def _measure(
         self,

@@ -9,6 +9,7 @@ from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
 from timbre_torch.auditory.roughness.measurement import Measurement, Measurer, Tile
 from timbre_torch.core.arithmetic import peak, safe_power
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
@@ -44,18 +45,25 @@ def _guarded(slow: Tensor) -> Tensor:
 class _BandMeasurer(Measurer):
     """Eq. 11, with H applied to modulation bands 2 to 14."""
 
-    def __init__(self, bank: Filters, grid: FrameGrid, like: Tensor, weights: Tensor) -> None:
-        super().__init__(bank, grid, like, points=grid.hop, step=1)
+    def __init__(
+        self,
+        bank: Filters,
+        grid: FrameGrid,
+        like: Tensor,
+        cache: TableCache | None,
+        weights: Tensor,
+    ) -> None:
+        super().__init__(bank, grid, like, cache, points=None, step=1)
         by_band = F.pad(weights, (2, 0))[:, None]
         weighted = bank._replace(response=lambda f, bands: by_band[bands] * bank.response(f, bands))
-        self._plan = FilterPlan(weighted, grid, like, slice(2, None))
+        self._plan = FilterPlan(weighted, grid, like, slice(2, None), cache)
         self._all_bands = bank.response(self._plan.frequencies, slice(2, None)).sum(0)
 
     def fluctuate(self, tile: Tile) -> tuple[Tensor, Tensor, Tensor]:
         squared_amplitude = (
             self._plan.analytic(tile.spectra, _total_power).sum(-2) * tile.valid_frames
         )
-        fluctuation = self._plan.waveform(tile.spectra * self._all_bands) * tile.valid_points
+        fluctuation = self._plan.waveform(tile.spectra, self._all_bands) * tile.valid_points
         return tile.slow, squared_amplitude, fluctuation
 
 
@@ -77,8 +85,10 @@ class PaperRule(Layer):
         self.depth_exponent = Quantity(2, 1, 4, trainable=trainable)
         self.loudness_exponent = Quantity(2, 1, 4, trainable=trainable)
 
-    def measurer(self, bank: Filters, grid: FrameGrid, like: Tensor) -> Measurer:
-        return _BandMeasurer(bank, grid, like, self.band_weights(like))
+    def measurer(
+        self, bank: Filters, grid: FrameGrid, like: Tensor, cache: TableCache | None
+    ) -> Measurer:
+        return _BandMeasurer(bank, grid, like, cache, self.band_weights(like))
 
     def forward(self, measured: Measurement) -> Tensor:
         like = measured.slow

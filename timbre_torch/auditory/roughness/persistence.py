@@ -1,10 +1,13 @@
 """Keeping the modulation that lasts, on a coarse time grid. Tracks are (item, channel, frame)."""
 
+import math
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import nonzero
+from timbre_torch.core.cutting import first
 from timbre_torch.core.frames import hann_average
 
 _HOP = 9  # frames at 441 Hz, so 20 ms
@@ -12,15 +15,17 @@ _STEADYING, _LASTING = 2, 5  # hops to either side
 _LEAST = 1e-4
 
 
-def coarse(track: Tensor, points: int = 1) -> Tensor:
-    """Means over 40 ms, of a track that has so many points a frame."""
-    return hann_average(F.pad(track, (0, _HOP * points)), _HOP * points)
+def coarse(track: Tensor, frames: int | None = None, points: int = 1) -> Tensor:
+    """Means over 40 ms, of a track that covers so many frames with so many points each."""
+    frames = track.shape[-1] if frames is None else frames
+    return hann_average(track, _HOP * points, count=(frames + _HOP - 1) // _HOP + 1)
 
 
 def fine(track: Tensor, frames: int) -> Tensor:
     """Back from the coarse grid, by linear interpolation."""
     fraction = torch.arange(_HOP, dtype=track.dtype, device=track.device) / _HOP
-    return (track[..., :-1, None] + track.diff()[..., None] * fraction).flatten(-2)[..., :frames]
+    ramps = torch.addcmul(track[..., :-1, None], track.diff()[..., None], fraction)
+    return first(ramps.flatten(-2), frames)
 
 
 def lasting(track: Tensor, valid: Tensor) -> Tensor:
@@ -36,5 +41,10 @@ def lasting(track: Tensor, valid: Tensor) -> Tensor:
 
 
 def _smooth(track: Tensor, reach: int) -> Tensor:
-    window = torch.hann_window(2 * reach + 2, dtype=track.dtype, device=track.device)[1:]
-    return (F.pad(track, (reach, reach)).unfold(-1, len(window), 1) * window).sum(-1) / (reach + 1)
+    """The mean under a Hann window."""
+    padded, total = F.pad(track, (reach, reach)), track / (reach + 1)
+    for lag in range(1, reach + 1):
+        weight = math.cos(math.pi / 2 * lag / (reach + 1)) ** 2 / (reach + 1)
+        for start in (reach - lag, reach + lag):
+            total = total.add(padded.narrow(-1, start, track.shape[-1]), alpha=weight)
+    return total

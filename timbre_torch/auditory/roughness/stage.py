@@ -14,6 +14,7 @@ from timbre_torch.auditory.roughness.listeners import LEVEL_EXPONENT, ListenersR
 from timbre_torch.auditory.roughness.paper import PaperRule, channel_spans
 from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.core.batch import Batch, Lengths, as_batch
+from timbre_torch.core.cache import TableCache
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of, time_mean
@@ -96,16 +97,19 @@ class Roughness(FramedLayer):
                 f"but the input has {batch.data.shape[1]}"
             )
         scale = self.scale(batch.data) * _level_factor(level_db, batch)
-        return RoughnessOutput(
-            *map(batch.unflatten, _analyse(self.modulation, self.rule, scale, batch))
-        )
+        outputs = _analyse(self.modulation, self.rule, scale, batch, self._cache)
+        return RoughnessOutput(*map(batch.unflatten, outputs))
 
 
 def _analyse(
-    modulation: ModulationFilterbank, rule: ListenersRule | PaperRule, scale: Tensor, batch: Batch
+    modulation: ModulationFilterbank,
+    rule: ListenersRule | PaperRule,
+    scale: Tensor,
+    batch: Batch,
+    cache: TableCache | None = None,
 ) -> RoughnessOutput:
     envelopes, grid = batch.data, modulation.grid
-    measure = rule.measurer(modulation._filters(envelopes), grid, envelopes)
+    measure = rule.measurer(modulation._filters(envelopes), grid, envelopes, cache)
 
     def analyse(envelopes: Tensor, scale: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         loudest = peak(envelopes, dims=2)

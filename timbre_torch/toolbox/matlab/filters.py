@@ -11,11 +11,12 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import squared_modulus
+from timbre_torch.core.cutting import cut
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import lengths_of, zero_padding
 from timbre_torch.core.scales import Array
 from timbre_torch.toolbox.decisions import indices
-from timbre_torch.toolbox.framing import cut, power_of_two
+from timbre_torch.toolbox.framing import power_of_two
 from timbre_torch.toolbox.gammatone_bank import GammatoneBank, impulse_responses
 
 # Killion's minimum audible field: hertz to dB SPL.
@@ -50,7 +51,7 @@ def circular_analytic(signal: Tensor, lengths: Tensor | None) -> Tensor:
     return torch.complex(signal, convolve(signal, kernel, lengths, lead))
 
 
-def circular_power(signal: Tensor, lengths: Tensor | None, _: float) -> Tensor:
+def circular_power(signal: Tensor, lengths: Tensor | None, *_: object) -> Tensor:
     return squared_modulus(circular_analytic(signal, lengths))
 
 
@@ -80,7 +81,7 @@ def quarter_period_power(
     signal: Tensor, lengths: Tensor | None, bank: GammatoneBank, grid: FrameGrid
 ) -> Tensor:
     """Band powers (item, frame, band): real outputs, squared, plus those a quarter period on."""
-    hop, count = grid.hop.numerator, grid.count(signal.shape[-1])
+    hop, count = grid.period, grid.count(signal.shape[-1])
     taps = round(_GAMMATONE_REACH * grid.sample_rate)
     kernels = impulse_responses(bank.centers, bank.widths, taps, grid.sample_rate)[:, 0]
     phase = 2 * math.pi / grid.sample_rate * bank.centers[:, None] * indices(kernels)

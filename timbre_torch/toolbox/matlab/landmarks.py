@@ -1,11 +1,10 @@
 """The envelope's descriptors as the MATLAB toolbox has them: on whole samples, as instants."""
 
-from functools import cached_property
-
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.analyser import remembered
 from timbre_torch.core.arithmetic import nonzero
 from timbre_torch.core.lengths import lengths_of
 from timbre_torch.toolbox import contour
@@ -30,11 +29,11 @@ _PEAK_WIDTH, _PEAK_MARGIN = 2, 4  # bins
 class MatlabEnvelopeShape(EnvelopeShape):
     """Each position is a whole sample, with the gradient of the interpolated crossing."""
 
-    @cached_property
+    @remembered
     def last(self) -> Tensor:
         return lengths_of(self.curve, self.lengths)[:, None] - 1
 
-    @cached_property
+    @remembered
     def rise(self) -> contour.Attack:
         whole = self._first_sample(self.curve, contour.thresholds(self.curve, top=1))
         times = with_gradient(whole, first_reaching(self.curve, contour.thresholds(self.curve)))
@@ -51,17 +50,17 @@ class MatlabEnvelopeShape(EnvelopeShape):
         slope = contour.mean_slope(steps, levels, levels[:, 1:] <= highest, deviation=8**-0.5)
         return contour.Attack(start, end, slope, times[:, -1:])
 
-    @cached_property
+    @remembered
     def decay_start(self) -> Tensor:
         middle = (self.rise.end + self.rise.top) / 2
         return with_gradient(middle.ceil(), middle)
 
-    @cached_property
+    @remembered
     def release_start(self) -> Tensor:
         level = contour.SUSTAIN_LEVEL
         return with_gradient(last_true(self.curve > level), last_above(self.curve, level))
 
-    @cached_property
+    @remembered
     def modulation(self) -> tuple[Tensor, Tensor]:
         rate = self.frame_rate
         start, end = self.decay_start + 1, torch.minimum(self.release_start + 1, self.last)

@@ -1,0 +1,48 @@
+"""Counting what a call does. The benchmark uses this too."""
+
+from collections import Counter
+from contextlib import contextmanager
+
+import torch
+from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+
+class Work(TorchDispatchMode):
+    """Notes the operators that are not mere views, and what they produce."""
+
+    def __init__(self):
+        super().__init__()
+        self.operators, self.devices, self.fft_sizes = Counter(), set(), {}
+        self.elements = self.bytes = self.largest = 0
+        self.uploads = 0
+        """Tensors that were made from Python data."""
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        tensors = [x for x in tree_leaves(result) if isinstance(x, torch.Tensor)]
+        self.devices |= {x.device.type for x in tensors}
+        self.uploads += "lift_fresh" in operator.name()
+        if tensors and not operator.is_view:
+            self.operators[operator.name()] += 1
+            self.elements += sum(x.numel() for x in tensors)
+            self.bytes += sum(x.numel() * x.element_size() for x in tensors)
+            self.largest = max([self.largest, *(x.numel() for x in tensors)])
+        if "fft" in operator.name():
+            size = max(args[0].shape[-1], result.shape[-1])
+            self.fft_sizes.setdefault(operator.name(), set()).add(size)
+        return result
+
+
+@contextmanager
+def on_fake_cuda(layer):
+    """Move a layer for good to a GPU that need not exist. Reading a value back then fails."""
+    # Autograd would look for a real device.
+    with FakeTensorMode(), torch.no_grad():
+        for module in layer.modules():
+            for tensors in (module._parameters, module._buffers):
+                for name, real in tensors.items():
+                    if real is not None:
+                        tensors[name] = torch.empty(real.shape, dtype=real.dtype, device="cuda")
+        yield
