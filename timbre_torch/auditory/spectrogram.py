@@ -79,10 +79,11 @@ class AuditorySpectrogram(AuditoryFrontEnd):
         return batch.unflatten(map_groups(self._analyse, batch.data, batch.lengths))
 
     def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
-        frames = map_items(self._frames, self.envelopes(waveform, lengths))
+        frames = map_items(self._frames, self.filterbank(waveform, lengths, power=True))
         return zero_padding(frames, self.grid.count(lengths))
 
-    def _frames(self, envelopes: Tensor) -> Tensor:
+    def _frames(self, power: Tensor) -> Tensor:
+        envelopes = self.envelope._compress(power)
         if self.inhibition is not None:
             envelopes = self.inhibition(envelopes)
         return hann_average(envelopes, self._step)

@@ -62,10 +62,14 @@ def squared_modulus(signal: Tensor) -> Tensor:
 def modulus(signal: Tensor) -> Tensor:
     """``abs(signal)`` of a complex signal, at a third of the cost, for moduli up to 1e19."""
 
+    def value(signal: Tensor) -> Tensor:
+        power = _squared_modulus(signal)
+        return safe_sqrt(power) if wants_gradient(power) else power.sqrt()
+
     def pullback(slope: Tensor, signal: Tensor) -> list[Tensor]:
         return [signal * (slope * F.threshold(_squared_modulus(signal), TINY, math.inf).rsqrt())]
 
-    return with_pullback(lambda z: safe_sqrt(_squared_modulus(z)), pullback, signal)
+    return with_pullback(value, pullback, signal)
 
 
 def _squared_modulus(signal: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.pullback import with_pullback
 from timbre_torch.core.tiles import is_tiled, tile_size
 
 # With so many folds, a matrix product beats multiplying and adding.
@@ -88,16 +89,28 @@ class Spectra:
 
 
 def _sum_of_products(folds: Tensor, table: Tensor) -> Tensor:
+    """(..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
     folds, table = folds.unsqueeze(-4), table[:, None]
     if table.shape[-2] > _MANY_FOLDS or not is_tiled(table.device):
         return (folds * table).sum(-2)
-    if table.shape[-2] == 1:
-        return (folds * table).squeeze(-2)
-    (fold, gains), *others = zip(folds.unbind(-2), table.unbind(-2), strict=True)
-    total = fold * gains
-    for fold, gains in others:
-        total = total.addcmul(fold, gains)
-    return total
+
+    def total(folds: Tensor, table: Tensor) -> Tensor:
+        (fold, gains), *others = zip(folds.unbind(-2), table.unbind(-2), strict=True)
+        result = fold * gains
+        for fold, gains in others:
+            result = result.addcmul(fold, gains)
+        return result
+
+    def pullback(slope: Tensor, folds: Tensor, table: Tensor) -> list[Tensor | None]:
+        def by(own: Tensor, other: Tensor) -> Tensor:
+            shape = own[..., 0, :].shape
+            parts = [(slope * fold.conj()).sum_to_size(shape) for fold in other.unbind(-2)]
+            return torch.stack(parts, -2)
+
+        pairs = (folds, table), (table, folds)
+        return [by(own, other) if own.requires_grad else None for own, other in pairs]
+
+    return with_pullback(total, pullback, folds, table)
 
 
 def _union(spans: Sequence[range]) -> range:

@@ -47,10 +47,12 @@ def ifft(spectrum: Tensor) -> Tensor:
 
 
 def pad(signal: Tensor, before: int, after: int) -> Tensor:
-    """Zeros round a complex signal, added to its pairs of real numbers, which ONNX can pad."""
+    """Zeros round a complex signal."""
     if not before and not after:
         return signal
-    parts = torch.view_as_real(signal.resolve_conj())
+    if not is_for_onnx():
+        return F.pad(signal, (before, after))
+    parts = torch.view_as_real(signal.resolve_conj())  # ONNX pads only real numbers
     return torch.view_as_complex(F.pad(parts, (0, 0, before, after)))
 
 

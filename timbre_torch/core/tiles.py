@@ -16,9 +16,9 @@ from torch import Tensor
 from timbre_torch.core.modes import is_traced, is_transformed, wants_gradient
 
 TILED_DEVICES = ("cpu",)
-TILE_ELEMENTS = 1 << 18
+TILE_ELEMENTS = 1 << 19
 # A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
-_TILES_PER_GROUP = 8
+_TILES_PER_GROUP = 4
 
 Result = TypeVar("Result", bound=Tensor | tuple[Tensor, ...])
 Tile = tuple[Tensor, ...]

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -84,6 +85,9 @@ class CQT(FramedLayer):
             centers * (drift + wavelet.SUPPORT * stretch / q) < rate / 2
         )
         self._long_bins = int(is_long.sum())
+        # Above their first octave, the short windows need only half of the samples.
+        edges = self._long_bins, min(self._long_bins + self.bins_per_octave, bins), bins
+        self._short_bins = tuple((start, stop) for start, stop in pairwise(edges) if stop > start)
         # The same blocks with and without training, so that even the rounding errors agree.
         self._reach = stretch * q / low * (0.5 + wavelet.SPREAD)
         if not trainable:
@@ -115,11 +119,14 @@ class CQT(FramedLayer):
                 self._long_filters(centers, durations), self.grid, batch.data, cache=cache
             )
             parts.append(plan(batch.data, batch.lengths, then))
-        if long < len(centers):
+        for start, stop in self._short_bins:
             taps = partial(
-                wavelet.impulse_response, centers[long:], durations[long:], self.sample_rate
+                wavelet.impulse_response,
+                centers[start:stop],
+                durations[start:stop],
+                self.sample_rate,
             )
-            reach = self._longest[long] * self.sample_rate / 2
+            reach = self._longest[start] * self.sample_rate / 2
             parts.append(
                 filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then, cache)
             )

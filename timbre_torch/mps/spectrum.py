@@ -96,7 +96,7 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         lengths: Tensor | None,
     ) -> Tensor:
         """Even a short sound fills the whole plane, so tiles are sized by that too."""
-        each = waveform.shape[-1] + len(self.scales) * len(self.rates)
+        each = waveform.shape[-1] + 2 * len(self.scales) * len(self.rates)
         return map_items(function, waveform, lengths, each=each)
 
     def _power(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
@@ -104,7 +104,7 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         # With dt of the STFT, and df and dt of Eq. 1, the result is the same at any sample rate.
         cell = 1 / (self._stft.size * self._stft.grid.frame_rate)
         segments = self._segments(self._stft.magnitude(waveform * cell, lengths))
-        each = waveform.shape[0] * len(self.scales) * len(self.rates)
+        each = 2 * waveform.shape[0] * len(self.scales) * len(self.rates)
         powers = (
             squared_modulus(fourier.fft(self._along_frequency(tile), self._rate_size))
             for tile in split(segments, each, 1)

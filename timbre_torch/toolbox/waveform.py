@@ -7,11 +7,13 @@ reads 0.
 import math
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.arithmetic import nonzero, safe_sqrt
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.modes import wants_gradient
+from timbre_torch.core.pullback import with_pullback
 from timbre_torch.toolbox.decisions import with_gradient
 from timbre_torch.toolbox.spectral import per_frame
 
@@ -22,17 +24,25 @@ def autocorrelation(frames: Tensor) -> Tensor:
     """The autocorrelation at lags of 1 to 12 samples over that at 0 (Eq. 3): (..., 12, frame)."""
 
     def measure(tile: Tensor) -> Tensor:
-        size = tile.shape[-1]
-        products = torch.stack(
-            [
-                (tile[..., lag:] * tile[..., : max(size - lag, 0)]).sum(-1)
-                for lag in range(LAGS + 1)
-            ],
-            -1,
-        )
+        products = with_pullback(_lagged_products, _lagged_pullback, tile)
         return products[..., 1:] / nonzero(products[..., :1])
 
     return per_frame(measure, frames).mT
+
+
+def _lagged_products(tile: Tensor) -> Tensor:
+    size = tile.shape[-1]
+    products = (tile[..., lag:] * tile[..., : max(size - lag, 0)] for lag in range(LAGS + 1))
+    return torch.stack([product.sum(-1) for product in products], -1)
+
+
+def _lagged_pullback(slopes: Tensor, tile: Tensor) -> list[Tensor]:
+    """Each sample meets the one a lag before it and the one a lag after it."""
+    padded, total = F.pad(tile, (LAGS, LAGS)), 2 * slopes[..., :1] * tile
+    for lag in range(1, LAGS + 1):
+        for start in (LAGS - lag, LAGS + lag):
+            total.addcmul_(slopes[..., lag, None], padded.narrow(-1, start, tile.shape[-1]))
+    return [total]
 
 
 def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
