@@ -1,16 +1,39 @@
-"""``python -m benchmarks [SET...]`` prints the comparisons of some sets, or of all."""
+"""Print the tables of docs/speed.md."""
 
+import argparse
 import importlib
-import pkgutil
-import sys
+import platform
 
-import benchmarks
-from benchmarks.harness import report
+import torch
+
+from benchmarks import comparison, costs
+
+SETS = ("auditory", "toolbox", "cqt", "tract", "mps")
+PARTS = (*SETS, "costs", "operators")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--device", default="cpu", help="such as cuda (default: %(default)s)")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no benchmark for {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    try:
+        device = torch.empty(1, device=arguments.device).device
+    except (RuntimeError, AssertionError) as error:
+        parser.error(f"--device {arguments.device} cannot be used: {str(error).splitlines()[0]}")
+
+    hardware = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
+    print(f"{hardware}, {platform.platform()}, PyTorch {torch.__version__}")
+    if sets := [importlib.import_module(f"benchmarks.{name}") for name in parts if name in SETS]:
+        comparison.report((one for module in sets for one in module.COMPARISONS), device)
+    if "costs" in parts:
+        costs.report(device)
+    if "operators" in parts:
+        costs.report_gpu_work()
+
 
 if __name__ == "__main__":
-    modules = {module.name for module in pkgutil.iter_modules(benchmarks.__path__)}
-    sets = sorted(modules - {"__main__", "harness"})
-    if unknown := set(sys.argv[1:]) - set(sets):
-        sys.exit(f"no benchmark for {', '.join(unknown)}; choose from {', '.join(sets)}")
-    chosen = [importlib.import_module(f"benchmarks.{name}") for name in sys.argv[1:] or sets]
-    report([comparison for module in chosen for comparison in module.COMPARISONS])
+    main()

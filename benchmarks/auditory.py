@@ -1,56 +1,61 @@
-"""The auditory model against its plain version, a peer, and itself on longer sounds."""
+"""The auditory model against its plain version, its peers, and itself on longer sounds."""
 
-from collections.abc import Callable
 from functools import partial
 
 import metasona
 import torch
+from nnAudio.features import MelSpectrogram
 
 import timbre_torch as tt
-from benchmarks.harness import Comparison
-from tests.helpers import note
+from benchmarks.comparison import Comparison
+from benchmarks.harness import Call, clips, forward, with_backward
 from tests.reference import auditory as plain
 
-
-def clips(count: int, seconds: float, rate: int = 44100) -> torch.Tensor:
-    return torch.stack([note(seconds, rate, 110 + 37 * i, seed=i) for i in range(count)])
+RATE = 44100
 
 
-def ours(preset: str, count: int = 16, seconds: float = 3) -> Callable[[], object]:
-    return partial(tt.AuditoryModel(44100, preset=preset), clips(count, seconds))
+def model(device: torch.device, preset: str = "listeners", seconds: float = 3) -> Call:
+    return forward(tt.AuditoryModel(RATE, preset=preset), clips(16, seconds), device)
 
 
-def plain_version() -> Callable[[], object]:
-    sounds = clips(16, 3).double().numpy()
-    return lambda: [plain.analyse(sound, 44100).roughness for sound in sounds]
+def all_sets(device: torch.device) -> Call:
+    return forward(tt.TimbreFeatures(RATE), clips(), device)
 
 
-def daniel_weber() -> Callable[[], object]:
+def plain_version(_: torch.device) -> Call:
+    sounds = clips().double().numpy()
+    return lambda: [plain.analyse(sound, RATE).roughness for sound in sounds]
+
+
+def daniel_weber(_: torch.device) -> Call:
     # It gets the clips at its own rate, so that it does not pay for resampling.
-    sounds = clips(16, 3, 48000).double().numpy()
+    sounds = clips(rate=48000).double().numpy()
     return lambda: [metasona.roughness_daniel_weber(sound, 48000) for sound in sounds]
 
 
+def our_step(device: torch.device) -> Call:
+    return with_backward(tt.AuditorySpectrogram(RATE, trainable=True), clips(), device)
+
+
+def nnaudio_step(device: torch.device) -> Call:
+    mel = MelSpectrogram(RATE, n_fft=2048, trainable_STFT=True, verbose=False)
+    return with_backward(mel, clips(), device)
+
+
+PLAIN, METASONA = "The plain NumPy version", "metasona's Daniel and Weber roughness"
 COMPARISONS = [
+    Comparison("`AuditoryModel`", model, PLAIN, plain_version),
     Comparison(
-        '`AuditoryModel(preset="paper")`, plain NumPy version',
-        partial(ours, "paper"),
-        plain_version,
+        '`AuditoryModel(preset="paper")`', partial(model, preset="paper"), PLAIN, plain_version
     ),
-    Comparison("`AuditoryModel`, plain NumPy version", partial(ours, "listeners"), plain_version),
+    Comparison("`AuditoryModel`", model, METASONA, daniel_weber),
+    Comparison("`TimbreFeatures`, all five sets", all_sets, METASONA, daniel_weber),
     Comparison(
-        "`AuditoryModel`, metasona's Daniel and Weber roughness",
-        partial(ours, "listeners"),
-        daniel_weber,
+        "`AuditorySpectrogram(trainable=True)`, with backward",
+        our_step,
+        "nnAudio's mel with a trainable STFT",
+        nnaudio_step,
+        5,
     ),
-    Comparison(
-        "`AuditoryModel`, itself on ten times the duration",
-        partial(ours, "listeners"),
-        partial(ours, "listeners", seconds=30),
-    ),
-    Comparison(
-        "`AuditoryModel`, itself on ten times the duration, one clip",
-        partial(ours, "listeners", count=1),
-        partial(ours, "listeners", count=1, seconds=30),
-    ),
+    Comparison("`AuditoryModel`", model, "Itself on clips of 30 s", partial(model, seconds=30)),
 ]

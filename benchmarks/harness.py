@@ -1,77 +1,102 @@
-"""Timing two contenders in turn on one thread, and measuring their memory."""
+"""Timing calls in turn, and measuring their memory."""
 
 import ctypes
 import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import torch
 from threadpoolctl import threadpool_limits
+from torch.utils._pytree import tree_leaves
 
-# Builds the model and the input, and returns the call to measure. It must be picklable.
-Contender = Callable[[], Callable[[], object]]
+from tests.helpers import note
 
+Call = Callable[[], object]
+# Builds the model and the input for a device, and returns the call. It must be picklable.
+# A peer that runs on the CPU alone ignores the device.
+Contender = Callable[[torch.device], Call]
 
-class Comparison(NamedTuple):
-    title: str
-    ours: Contender
-    baseline: Contender
-    rounds: int = 3
-
-
-def report(comparisons: list[Comparison]) -> None:
-    print("| Ours against the baseline | Ours | Baseline | Times as fast | Peak memory of each |")
-    print("| --- | --- | --- | --- | --- |")
-    for comparison in comparisons:
-        contenders = comparison.ours, comparison.baseline
-        ours, baseline = best_times(contenders, comparison.rounds)
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            memory = ", ".join(f"{size / 1e6:.0f} MB" for size in pool.map(_peak, contenders, 1))
-        cells = (
-            comparison.title,
-            f"{ours:.3g} s",
-            f"{baseline:.3g} s",
-            f"{baseline / ours:.3g}",
-            memory,
-        )
-        print("|", " | ".join(cells), "|", flush=True)
+ALL_THREADS = torch.get_num_threads()
 
 
-def best_times(contenders: tuple[Contender, ...], rounds: int) -> list[float]:
-    """Processor seconds. Taking turns and keeping the best round evens out a busy machine."""
-    torch.set_num_threads(1)
-    calls = [contender() for contender in contenders]
-    with threadpool_limits(1):
-        times = [[_time(call) for call in calls] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+def clips(count: int = 16, seconds: float = 3, rate: int = 44100) -> torch.Tensor:
+    return torch.stack([note(seconds, rate, 110 + 37 * i, seed=i) for i in range(count)])
 
 
-def _time(call: Callable[[], object]) -> float:
-    """The mean over at least two seconds, so that a short call gets no lucky moment."""
-    start, calls = time.process_time(), 0
-    while (elapsed := time.process_time() - start) < 2:
-        call()
-        calls += 1
+def forward(layer: torch.nn.Module, sounds: torch.Tensor, device: torch.device) -> Call:
+    layer, sounds = layer.to(device), sounds.to(device)
+    return torch.no_grad()(lambda: layer(sounds))
+
+
+def with_backward(layer: torch.nn.Module, sounds: torch.Tensor, device: torch.device) -> Call:
+    """From every output back to the parameters, or to the waveform if there are none."""
+    layer, sounds = layer.to(device), sounds.to(device, copy=True)
+    leaves = list(layer.parameters()) or [sounds.requires_grad_()]
+
+    def call() -> object:
+        outputs = tree_leaves(layer(sounds))
+        return torch.autograd.grad(outputs, leaves, list(map(torch.ones_like, outputs)))
+
+    return call
+
+
+def clock(device: torch.device) -> float:
+    """Seconds, read once the device has done all that it was given."""
+    if device.type not in ("cpu", "meta"):
+        torch.accelerator.synchronize(device)
+    return time.perf_counter()
+
+
+def seconds(call: Call, device: torch.device, threads: int = 1, least: float = 1) -> float:
+    """The mean over at least so many seconds, so that a short call gets no lucky moment."""
+    torch.set_num_threads(threads)
+    with threadpool_limits(threads):
+        start, calls = clock(device), 0
+        while (elapsed := clock(device) - start) < least:
+            call()
+            calls += 1
     return elapsed / calls
 
 
-def _peak(contender: Contender) -> int:
-    """The bytes that one call adds to the peak resident size of a new process."""
+def best_of(measures: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """Taking turns and keeping each one's best round evens out a busy machine."""
+    results = [[measure() for measure in measures] for _ in range(rounds)]
+    return [min(column) for column in zip(*results, strict=True)]
+
+
+def peak_memory(contender: Contender, device: torch.device) -> str:
+    """What the first call in a new process adds to its peak, on the device if it uses one."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return f"{pool.apply(_peak, (contender, device)) / 1e6:.0f} MB"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print("\n|", " | ".join(header), "|\n|" + " --- |" * len(header))
+    for row in rows:
+        print("|", " | ".join(row), "|", flush=True)
+
+
+def _peak(contender: Contender, device: torch.device) -> int:
     torch.set_num_threads(1)
-    call = contender()
+    call = contender(device)
     if sys.platform == "linux":
         ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be reused unseen
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    before = _high_water_mark()
+    if device.type == "cuda":
+        torch.cuda.reset_peak_memory_stats(device)
+    host, held = host_peak(), _device_peak(device)
     call()
-    return _high_water_mark() - before
+    return _device_peak(device) - held or host_peak() - host
 
 
-def _high_water_mark() -> int:
+def _device_peak(device: torch.device) -> int:
+    return torch.cuda.max_memory_allocated(device) if device.type == "cuda" else 0
+
+
+def host_peak() -> int:
     if sys.platform == "linux":
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

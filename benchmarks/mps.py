@@ -7,12 +7,12 @@ import librosa
 import numpy as np
 import torch
 import torchaudio.functional
+from soundsig import sound as soundsig
 
-from benchmarks.harness import Comparison
+import timbre_torch as tt
+from benchmarks.comparison import Comparison
+from benchmarks.harness import Call, clips, forward
 from tests.reference import mps as plain
-from timbre_torch.mps.bubble import Bubble
-from timbre_torch.mps.filter import ModulationFilter
-from timbre_torch.mps.spectrum import ModulationPowerSpectrum
 
 CENTERS = [(scale, rate) for scale in (0, 6, 15, 21) for rate in (0, 15, 30, 41.25)]
 
@@ -21,23 +21,37 @@ def arpeggio() -> torch.Tensor:
     return torch.from_numpy(plain.arpeggio()).float()
 
 
-def our_spectrum() -> Callable[[], object]:
-    return partial(ModulationPowerSpectrum(plain.RATE), arpeggio().repeat(16, 1))
+def our_spectrum(device: torch.device) -> Call:
+    return forward(tt.ModulationPowerSpectrum(plain.RATE), clips(), device)
 
 
-def numpy_spectrum() -> Callable[[], object]:
+def with_soundsig(_: torch.device, transform: Callable[..., object] = soundsig.mps) -> Call:
+    """With our hop and a Gaussian window as long as ours. Its defaults take longer."""
+    spacing = 6 * plain.RATE / (2 * np.pi * plain.WIDTH)
+
+    def spectrum(sound: np.ndarray) -> object:
+        times, hertz, cells, _ = soundsig.spectrogram(
+            sound, plain.RATE, plain.RATE / plain.HOP, spacing
+        )
+        return transform(20 * np.log10(np.abs(cells) + 1e-9), hertz, times)
+
+    sounds = clips().double().numpy()
+    return lambda: [spectrum(sound) for sound in sounds]
+
+
+def numpy_spectrum(_: torch.device) -> Call:
     def spectrum(sound: np.ndarray) -> np.ndarray:
         magnitude = np.abs(librosa.stft(sound, window="hamming"))
         return np.abs(np.fft.rfft2(magnitude.T, (512, 1152)))
 
-    sounds = arpeggio().repeat(16, 1).numpy()
+    sounds = clips().numpy()
     spectrum(sounds[0])  # compiles librosa's kernels
     return lambda: [spectrum(sound) for sound in sounds]
 
 
-def our_filter() -> Callable[[], object]:
-    bubbles = Bubble(*zip(*CENTERS, strict=True))
-    return partial(ModulationFilter(plain.RATE, bubble=bubbles), arpeggio())
+def our_filter(device: torch.device) -> Call:
+    bubbles = tt.Bubble(*zip(*CENTERS, strict=True))
+    return forward(tt.ModulationFilter(plain.RATE, bubble=bubbles), arpeggio(), device)
 
 
 def targets() -> np.ndarray:
@@ -45,16 +59,16 @@ def targets() -> np.ndarray:
     return np.abs([plain.filtered(plain.arpeggio(), *center) for center in CENTERS]).astype("f4")
 
 
-def with_librosa() -> Callable[[], object]:
+def with_librosa(_: torch.device) -> Call:
     magnitudes = targets()
     librosa.griffinlim(magnitudes[0], n_iter=1)
     return lambda: [librosa.griffinlim(one, n_iter=25, window="hamming") for one in magnitudes]
 
 
-def with_torchaudio() -> Callable[[], object]:
+def with_torchaudio(device: torch.device) -> Call:
     invert = partial(
         torchaudio.functional.griffinlim,
-        window=torch.hamming_window(plain.WIDTH),
+        window=torch.hamming_window(plain.WIDTH, device=device),
         n_fft=plain.WIDTH,
         hop_length=plain.HOP,
         win_length=plain.WIDTH,
@@ -64,17 +78,23 @@ def with_torchaudio() -> Callable[[], object]:
         length=None,
         rand_init=True,
     )
-    magnitudes = torch.from_numpy(targets())
+    magnitudes = torch.from_numpy(targets()).to(device)
+    if device.type != "cpu":
+        return partial(invert, magnitudes)
     # One at a time is its faster way on a processor.
     return lambda: [invert(one) for one in magnitudes]
 
 
+SPECTRUM, FILTER = "`ModulationPowerSpectrum`", "`ModulationFilter`"
 COMPARISONS = [
+    Comparison(SPECTRUM, our_spectrum, "soundsig's `spectrogram` and `mps`", with_soundsig),
     Comparison(
-        "`ModulationPowerSpectrum`, `librosa.stft` and NumPy's FFT", our_spectrum, numpy_spectrum
+        SPECTRUM,
+        our_spectrum,
+        "soundsig's `spectrogram` and one `mtfft`",
+        partial(with_soundsig, transform=soundsig.mtfft),
     ),
-    Comparison("`ModulationFilter`, librosa's Griffin-Lim alone", our_filter, with_librosa, 3),
-    Comparison(
-        "`ModulationFilter`, torchaudio's Griffin-Lim alone", our_filter, with_torchaudio, 3
-    ),
+    Comparison(SPECTRUM, our_spectrum, "`librosa.stft` and NumPy's FFT", numpy_spectrum),
+    Comparison(FILTER, our_filter, "librosa's Griffin-Lim alone", with_librosa),
+    Comparison(FILTER, our_filter, "torchaudio's Griffin-Lim alone", with_torchaudio),
 ]

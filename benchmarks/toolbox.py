@@ -1,6 +1,5 @@
 """The Timbre Toolbox against peers that cover a part of it, on the same frames."""
 
-from collections.abc import Callable
 from functools import partial
 
 import audioflux
@@ -9,26 +8,21 @@ import numpy as np
 import torch
 from audioflux.type import SpectralDataType, SpectralFilterBankScaleType, WindowType
 
-from benchmarks.harness import Comparison
-from tests.helpers import note
-from timbre_torch.toolbox.model import TimbreToolbox
+import timbre_torch as tt
+from benchmarks.comparison import Comparison
+from benchmarks.harness import Call, clips, forward
 
 RATE, FFT, HOP = 44100, 1024, 256
 # Our eleven descriptors of a spectrum, by audioflux's names. Its flux stands for the variation.
 SPECTRAL = "centroid spread skewness kurtosis slope decrease rolloff flux energy flatness crest"
 
 
-def clips(count: int = 16, seconds: float = 3) -> torch.Tensor:
-    return torch.stack([note(seconds, RATE, 110 + 37 * i, seed=i) for i in range(count)])
+def ours(device: torch.device, prefix: str = "", count: int = 16, seconds: float = 3) -> Call:
+    features = tt.TimbreFeatures(RATE, features=[f"toolbox.{prefix}*"])
+    return forward(features, clips(count, seconds), device)
 
 
-def ours(prefix: str = "", count: int = 16, seconds: float = 3) -> Callable[[], object]:
-    toolbox = TimbreToolbox(RATE)
-    names = [name for name in toolbox.summary_names if name.startswith(prefix)]
-    return partial(toolbox.summary, clips(count, seconds), names=names)
-
-
-def audioflux_descriptors() -> Callable[[], object]:
+def audioflux_descriptors(_: torch.device) -> Call:
     sounds = clips().numpy()
     transform = audioflux.BFT(
         num=FFT // 2 + 1,
@@ -51,7 +45,7 @@ def audioflux_descriptors() -> Callable[[], object]:
     return lambda: [describe(sound) for sound in sounds]
 
 
-def librosa_five(count: int = 16) -> Callable[[], object]:
+def librosa_five(_: torch.device, count: int = 16) -> Call:
     """At its best: one spectrogram serves all five."""
     sounds = clips(count).numpy()
 
@@ -70,18 +64,16 @@ def librosa_five(count: int = 16) -> Callable[[], object]:
     return lambda: [describe(sound) for sound in sounds]
 
 
+FIVE, ONE_CLIP = "librosa's five descriptors", partial(ours, count=1)
 COMPARISONS = [
     Comparison(
-        "The 11 `stft_magnitude` descriptors, audioflux's same set",
-        partial(ours, "stft_magnitude."),
+        "The 11 `stft_magnitude` descriptors",
+        partial(ours, prefix="stft_magnitude."),
+        "audioflux's same set",
         audioflux_descriptors,
+        5,
     ),
-    Comparison("All 164 values of `TimbreToolbox`, librosa's five descriptors", ours, librosa_five),
-    Comparison("The same, one clip", partial(ours, count=1), partial(librosa_five, 1)),
-    Comparison(
-        "`TimbreToolbox`, itself on ten times the duration, one clip",
-        partial(ours, count=1),
-        partial(ours, count=1, seconds=30),
-        3,
-    ),
+    Comparison("All 164 values of `TimbreToolbox`", ours, FIVE, librosa_five),
+    Comparison("The same, one clip", ONE_CLIP, FIVE, partial(librosa_five, count=1)),
+    Comparison("The same, one clip", ONE_CLIP, "Itself on 30 s", partial(ONE_CLIP, seconds=30)),
 ]

@@ -1,33 +1,30 @@
 """The tract analyser against its filter bank alone in SciPy."""
 
-from collections.abc import Callable
 from functools import partial
 
 import torch
 
-from benchmarks.harness import Comparison
-from tests.helpers import note
+import timbre_torch as tt
+from benchmarks.comparison import Comparison
+from benchmarks.harness import Call, clips, forward
 from tests.reference import tract as plain
-from timbre_torch.tract.model import TractFeatures
 
 # The authors' program halves the rate first. The baseline gets that step for free.
 RATE, PROGRAM_RATE, HOP = 44100, 22050, 50
 
 
-def clips(rate: int) -> torch.Tensor:
-    return torch.stack([note(5, rate, 110 + 37 * i, seed=i) for i in range(8)])
+def ours(device: torch.device, trainable: bool = False) -> Call:
+    return forward(tt.TractFeatures(RATE, trainable=trainable), clips(8, 5), device)
 
 
-def ours(trainable: bool = False) -> Callable[[], object]:
-    return torch.no_grad()(partial(TractFeatures(RATE, trainable=trainable), clips(RATE)))
-
-
-def with_scipy() -> Callable[[], object]:
-    sounds, responses = clips(PROGRAM_RATE).double().numpy(), plain.impulse_responses(PROGRAM_RATE)
+def with_scipy(_: torch.device) -> Call:
+    sounds = clips(8, 5, PROGRAM_RATE).double().numpy()
+    responses = plain.impulse_responses(PROGRAM_RATE)
     return lambda: [plain.filterbank(sound, responses, HOP) for sound in sounds]
 
 
+SCIPY = "Its filter bank alone by `oaconvolve`"
 COMPARISONS = [
-    Comparison("`TractFeatures`, its filter bank by `oaconvolve`", ours, with_scipy),
-    Comparison("The same with `trainable=True`", partial(ours, True), with_scipy),
+    Comparison("`TractFeatures`", ours, SCIPY, with_scipy),
+    Comparison("`TractFeatures(trainable=True)`", partial(ours, trainable=True), SCIPY, with_scipy),
 ]

@@ -1,0 +1,78 @@
+"""What each analyser costs, and what it would ask of a GPU."""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+
+import timbre_torch as tt
+from benchmarks import floor, harness
+from benchmarks.harness import Call, best_of, clips, forward, peak_memory, seconds, with_backward
+from tests.contract.work import Work, on_fake_cuda
+
+RATE, ITEMS = 44100, 16
+LAYERS = {
+    "AuditoryModel": tt.AuditoryModel,
+    "TimbreToolbox": tt.TimbreToolbox,
+    "CQTSEC": tt.CQTSEC,
+    "TractFeatures": tt.TractFeatures,
+    "ModulationPowerSpectrum": tt.ModulationPowerSpectrum,
+    "TimbreFeatures": tt.TimbreFeatures,
+    "AuditorySpectrogram(trainable=True)": partial(tt.AuditorySpectrogram, trainable=True),
+}
+
+
+def report(device: torch.device) -> None:
+    header = (
+        "Layer",
+        "Forward",
+        "Over its FFTs",
+        "Over FFTs and products",
+        "With backward",
+        "Clip by clip",
+        f"On {harness.ALL_THREADS} threads",
+        "Peak memory, forward and with backward",
+    )
+    harness.print_table(header, (_costs(name, device) for name in LAYERS))
+    name = "AuditorySpectrogram(trainable=True)"
+    memory = peak_memory(partial(_call, with_backward, name, (32, 4)), device)
+    print(f"\nForward and backward on 32 clips of 4 s through `{name}`: {memory}")
+
+
+def report_gpu_work() -> None:
+    if torch.backends.cuda.is_built():
+        header = "Layer", "Operators, 1 clip", f"Operators, {ITEMS} clips", "Written for each clip"
+        harness.print_table(header, map(_gpu_work, LAYERS))
+
+
+def _call(run: Callable[..., Call], name: str, size: tuple[int, int], device: torch.device) -> Call:
+    return run(LAYERS[name](RATE), clips(*size), device)
+
+
+def _costs(name: str, device: torch.device) -> list[str]:
+    contenders = [partial(_call, run, name, (ITEMS, 3)) for run in (forward, with_backward)]
+    batch, training = (contender(device) for contender in contenders)
+    measures = [
+        partial(seconds, batch, device),
+        partial(floor.seconds_in, floor.FFTS, batch, device),
+        partial(floor.seconds_in, floor.FFTS + floor.PRODUCTS, batch, device),
+        partial(seconds, training, device),
+        partial(seconds, _call(forward, name, (1, 3), device), device),
+        partial(seconds, batch, device, harness.ALL_THREADS),
+    ]
+    base, ffts, transforms, backward, clip, threaded = best_of(measures, rounds=4)
+    ratios = base / ffts, base / transforms, backward / base, ITEMS * clip / base, threaded / base
+    memory = ", ".join(peak_memory(contender, device) for contender in contenders)
+    return [f"`{name}`", f"{base:.3g} s", *(f"{ratio:.2f}" for ratio in ratios), memory]
+
+
+def _gpu_work(name: str) -> list[str]:
+    layer, works = LAYERS[name](RATE), []
+    with on_fake_cuda(layer):
+        for items in (1, ITEMS):
+            sounds = torch.empty(items, 3 * RATE, device="cuda")
+            with Work() as work:
+                layer(sounds)
+            works.append(work)
+    each = (works[1].bytes - works[0].bytes) / (ITEMS - 1)
+    return [f"`{name}`", *(str(work.operators.total()) for work in works), f"{each / 1e6:.0f} MB"]
