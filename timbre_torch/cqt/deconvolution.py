@@ -49,6 +49,7 @@ class CQTDeconvolution(Layer):
         (..., bin, frame) to a `Deconvolution`. `lengths` are in frames.
 
     Example:
+        >>> import torch
         >>> out = CQTDeconvolution()(torch.tensor([[0.0], [0.0], [4.0], [0.0]]))
         >>> out.envelope.argmax(), out.pitch.argmax()
         (tensor(0), tensor(2))
