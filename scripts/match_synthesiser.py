@@ -1,6 +1,6 @@
 """Recover a synthesiser's settings from a sound, with `TimbreDistance` and with an STFT loss.
 
-python -m scripts.match_synthesiser [--trials 10] [--seed 0]
+python -m scripts.match_synthesiser [--trials 40] [--seed 0]
 
 Each trial draws its own target and its own start.
 """
@@ -71,7 +71,7 @@ def match(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--trials", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(1)

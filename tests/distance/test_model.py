@@ -104,10 +104,10 @@ def test_a_component_grows_steadily_with_what_it_names(name):
 
 
 def test_the_gradient_leads_to_a_synthesisers_settings():
-    """One trial of scripts/match_synthesiser.py, with every knob far from its target."""
-    start, wanted = torch.tensor([[0.2, 0.8, 0.2]]), torch.tensor([[0.7, 0.3, 0.7]])
-    loss = tt.TimbreDistance(match_synthesiser.RATE)
-    assert match_synthesiser.match(loss, start, wanted, steps=80).max() < 0.05
+    """The trials of scripts/match_synthesiser.py. Rounding decides which few end in a ripple."""
+    starts, wanted = torch.rand(2, 7, 3, generator=torch.Generator().manual_seed(0))
+    errors = match_synthesiser.match(tt.TimbreDistance(match_synthesiser.RATE), starts, wanted)
+    assert errors.amax(1).median() < 0.005
 
 
 def test_mistakes_are_named():
