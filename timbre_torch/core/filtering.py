@@ -219,6 +219,10 @@ def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> r
 
 def _repeat(half: Tensor, period: int, first: int, count: int) -> Tensor:
     """`count` bins from `first` on of a real signal's endless spectrum, given its `rfft`."""
-    whole = torch.cat([half, half[..., 1 : (period + 1) // 2].flip(-1).conj()], dim=-1)
-    starts = range(-(first % period), count, period)
-    return torch.cat([whole[..., max(-start, 0) : count - start] for start in starts], dim=-1)
+    mirrored = half[..., 1 : (period + 1) // 2].flip(-1).conj()
+    pieces = [
+        part[..., max(-start - offset, 0) : max(count - start - offset, 0)]
+        for start in range(-(first % period), count, period)
+        for offset, part in ((0, half), (half.shape[-1], mirrored))
+    ]
+    return torch.cat(pieces, dim=-1)

@@ -148,7 +148,7 @@ class ModulationFilter(ModulationPlane, FramedLayer):
         modulations = self._along_frequency(self._stft.magnitude(batch.data, batch.lengths))
         ends = lengths_of(batch.data, batch.lengths)
 
-        each = 2 * math.prod(modulations.shape[1:])
+        each = 4 * math.prod(modulations.shape[1:])
         columns = (
             *(_tiles(x, batch.leading, leading, each) for x in (modulations, ends)),
             *(_tiles(x.reshape(-1, *x.shape[-2:]), x.shape[:-2], leading, each) for x in factors),

@@ -185,7 +185,8 @@ class TractFeatures(FramedLayer, Analyser):
         def analyse(energy: Tensor, loudest: Tensor) -> tuple[Tensor, ...]:
             return read(self._texture(energy, loudest, distances))
 
-        return map_items(analyse, power, loudest)
+        # Many maps are alive at once, so a tile holds half as much.
+        return map_items(analyse, power, loudest, each=2 * math.prod(power.shape[1:]))
 
     def _texture(
         self, energy: Tensor, loudest: Tensor, distances: CorrelationDistances | None
