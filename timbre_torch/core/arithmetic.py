@@ -54,6 +54,13 @@ def peak(values: Tensor, dims: int = 1) -> Tensor:
     return nonzero(values.amax(tuple(range(-dims, 0)), keepdim=True))
 
 
+def sum_of_squares(values: Tensor) -> Tensor:
+    """Along the last axis, with a backward pass of one step in place of three."""
+    return with_pullback(
+        lambda x: x.square().sum(-1), lambda slope, x: [x * (2 * slope[..., None])], values
+    )
+
+
 def squared_modulus(signal: Tensor) -> Tensor:
     """``abs(signal) ** 2`` of a complex signal, without the slow root."""
     return with_pullback(_squared_modulus, lambda slope, z: [z * (2 * slope)], signal)

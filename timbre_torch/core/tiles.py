@@ -85,17 +85,17 @@ def map_items(
     return stitch(([function(*row)] for row in _split((first, *others), rows, 0)), first)
 
 
-def map_groups(
-    function: Callable[[Tensor, Tensor | None], Result], signal: Tensor, lengths: Tensor | None
-) -> Result:
-    """``function(signal, lengths)`` for a pipeline, with memory bounded over the batch.
+def map_groups(function: Callable[..., Result], signal: Tensor, *others: Tensor | None) -> Result:
+    """``function(signal, *others)`` for a pipeline, with memory bounded over the batch.
 
-    Groups are much larger than tiles, because each one lays out the filters anew.
+    Groups are larger than tiles, because each one reads the filters' tables or builds them anew.
+    A gradient to the signal passes through arrays of the group's size, which are better small.
     """
     if not is_tiled(signal.device):
-        return function(signal, lengths)
-    size = max(1, round(_TILES_PER_GROUP * TILE_ELEMENTS / signal[0].numel()))
-    return map_items(function, signal, lengths, each=TILE_ELEMENTS // size)
+        return function(signal, *others)
+    tiles = 1 if wants_gradient(signal) else _TILES_PER_GROUP
+    size = max(1, round(tiles * TILE_ELEMENTS / signal[0].numel()))
+    return map_items(function, signal, *others, each=TILE_ELEMENTS // size)
 
 
 def map_channels(function: Callable[..., Result], *inputs: Tensor) -> Result:

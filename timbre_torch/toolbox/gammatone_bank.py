@@ -11,12 +11,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
+from timbre_torch.core.arithmetic import matmul, sum_of_squares
 from timbre_torch.core.cache import TableCache, kept
 from timbre_torch.core.cutting import cut
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.scales import erb_width
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.core.tiles import map_items, map_tiles
 from timbre_torch.toolbox.direct import reading_matrix
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
@@ -60,12 +60,17 @@ def analytic_power(
     def matrices() -> list[Tensor]:
         return [_matrix(bank, group, grid) for group in groups]
 
-    powers = []
-    for group, matrix in zip(groups, kept(bank.cache, "taps", signal, matrices), strict=True):
-        frames = cut(signal, len(matrix), hop, group.taps - 1 + hop // 2, count)
+    def power(group: _Group, matrix: Tensor) -> Tensor:
         energies = partial(_energies, matrix=matrix, bands=group.stop - group.start)
-        powers.append(map_tiles(energies, frames) / group.readings)
-    return torch.cat(powers, -1)
+
+        # Cutting a few items at a time keeps the gradient of the overlapping frames small.
+        def of_items(items: Tensor) -> Tensor:
+            frames = cut(items, len(matrix), hop, group.taps - 1 + hop // 2, count)
+            return map_tiles(energies, frames)
+
+        return map_items(of_items, signal, each=count * len(matrix)) / group.readings
+
+    return torch.cat(list(map(power, groups, kept(bank.cache, "taps", signal, matrices))), -1)
 
 
 class _Group(NamedTuple):
@@ -99,5 +104,4 @@ def _matrix(bank: GammatoneBank, group: _Group, grid: FrameGrid) -> Tensor:
 
 
 def _energies(frames: Tensor, matrix: Tensor, bands: int) -> Tensor:
-    squares = matmul(frames.contiguous(), matrix).square()
-    return squares.view(*frames.shape[:2], bands, -1).sum(-1)
+    return sum_of_squares(matmul(frames.contiguous(), matrix).view(*frames.shape[:2], bands, -1))

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY, lift, nonzero
+from timbre_torch.core.arithmetic import TINY, lift, nonzero, sum_of_squares
 from timbre_torch.core.modes import wants_gradient
 from timbre_torch.core.profiles import flatness_of_relative, standardise
 from timbre_torch.toolbox.decisions import indices, with_gradient
@@ -67,7 +67,7 @@ def variation(values: Tensor, eps: float) -> Tensor:
     scaled = values / nonzero(totals)
     norms = nonzero(torch.linalg.vector_norm(scaled, dim=-1, keepdim=True))
     # Half the squared distance of unit vectors is the same, and keeps small values precise.
-    change = (scaled / norms).diff(dim=1).square().sum(-1) / 2
+    change = sum_of_squares((scaled / norms).diff(dim=1)) / 2
     if eps:
         sizes = (totals * norms)[..., 0]
         return change + (1 - change) * eps / lift(sizes[:, 1:] * sizes[:, :-1], eps)

@@ -12,6 +12,7 @@ from timbre_torch.core.checks import check_range, suggest
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.scales import hz_to_erb
+from timbre_torch.core.tiles import map_groups
 from timbre_torch.toolbox import catalogue, recipes
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.envelope import HIGHEST_CUTOFF, TemporalEnvelope
@@ -94,12 +95,17 @@ class TimbreToolbox(Analyser):
         """A known `f0` takes the place of the pitch tracker; see `HarmonicPartials`."""
         batch = as_batch(waveform, lengths)
         track = None if f0 is None else self.harmonic._known_track(f0, batch)
-        descriptors = {}
-        for names, compute in self._recipes(batch.data, batch.lengths, track):
-            for name, values in zip(names, compute(), strict=True):
-                frames = self._frames(name, batch.lengths)
-                descriptors[name] = batch.unflatten(zero_padding(values, frames))
-        return descriptors
+
+        def describe(part: Tensor, lengths: Tensor | None, f0: Tensor | None) -> tuple[Tensor, ...]:
+            return tuple(
+                zero_padding(values, self._frames(name, lengths))
+                for names, compute in self._recipes(part, lengths, f0)
+                for name, values in zip(names, compute(), strict=True)
+            )
+
+        names = [name for names, _ in self._recipes(batch.data, None, None) for name in names]
+        descriptors = map_groups(describe, batch.data, batch.lengths, track)
+        return dict(zip(names, map(batch.unflatten, descriptors), strict=True))
 
     def summary(
         self,

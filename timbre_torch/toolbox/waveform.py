@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, safe_sqrt
+from timbre_torch.core.arithmetic import nonzero, safe_sqrt, sum_of_squares
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.modes import wants_gradient
 from timbre_torch.core.pullback import with_pullback
@@ -68,10 +68,10 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
 
 def expected_crossings(signal: Tensor) -> Tensor:
     """Rice's count along the last axis, which holds for sines and for Gaussian noise."""
-    roughness = signal.diff().square().sum(-1) / nonzero(4 * signal.square().sum(-1))
+    roughness = sum_of_squares(signal.diff()) / nonzero(4 * sum_of_squares(signal))
     return 2 / math.pi * signal.shape[-1] * safe_sqrt(roughness).clamp_max(1 - 1e-6).asin()
 
 
 def rms(frames: Tensor) -> Tensor:
     """The root mean square of each frame: (..., frame)."""
-    return per_frame(lambda tile: safe_sqrt(tile.square().mean(-1)), frames)
+    return per_frame(lambda tile: safe_sqrt(sum_of_squares(tile) / tile.shape[-1]), frames)

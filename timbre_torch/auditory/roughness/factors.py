@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import lift
+from timbre_torch.core.arithmetic import lift, sum_of_squares
 
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5
@@ -45,8 +45,8 @@ class NeighbourCorrelation:
         else:
             joined = torch.cat([self._recent, fluctuation], dim=1)
         below, self._recent = joined[:, : -self._step], joined[:, -self._step :]
-        terms = fluctuation, fluctuation.square(), fluctuation * below
-        self._sums.append(torch.stack([term.sum(-1) for term in terms]))
+        sums = fluctuation.sum(-1), sum_of_squares(fluctuation), (fluctuation * below).sum(-1)
+        self._sums.append(torch.stack(sums))
 
     def both(self) -> Tensor:
         """(item, channel, 2): below and above. A missing or constant neighbour gives 0."""
