@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 import timbre_torch as tt
 from scripts.listener_data import data_path
 from timbre_torch.features import SETS
-from timbre_torch.studies.baselines import mfcc
+from timbre_torch.studies.estimators.baselines import mfcc
 
 RATE, SOURCES = 44100, ("iowa", "vsco2")
 FOUR = ["clarinet", "piano", "trumpet", "violin"]

@@ -22,7 +22,7 @@ from torch.nn.utils.rnn import pad_sequence
 import timbre_torch as tt
 from benchmarks.harness import host_peak
 from timbre_torch.cli.main import main
-from timbre_torch.corpus.batching import batch_by_length
+from timbre_torch.corpus.audio.batching import batch_by_length
 from timbre_torch.corpus.settings import LONGEST_WHOLE
 
 NOTES = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared")) / "data" / "notes"

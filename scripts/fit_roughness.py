@@ -14,7 +14,7 @@ import timbre_torch as tt
 from scripts.listener_data import Tones, read_tones
 from timbre_torch.auditory.roughness.constants import FITTED, KNOTS, Constants
 from timbre_torch.auditory.roughness.listeners import ListenersRule
-from timbre_torch.core.scales import hz_to_erb
+from timbre_torch.dsp.scales import hz_to_erb
 
 SAMPLE_RATE = 22050
 # The same curve at every carrier: no knowledge of the data but the 70 Hz of the reference tone.

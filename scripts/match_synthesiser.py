@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 import timbre_torch as tt
-from timbre_torch.core.tones import modulate
+from timbre_torch.dsp.tones import modulate
 
 RATE, DURATION, PITCH, DEPTH = 16000, 1.0, 220.0, 0.5
 RANGES = {"brightness (Hz)": (300, 3000), "attack (s)": (0.01, 0.3), "tremolo (Hz)": (3, 12)}

@@ -14,9 +14,9 @@ import numpy as np
 import soundfile
 import torch
 
-from timbre_torch.toolbox.partials import HarmonicPartials
-from timbre_torch.toolbox.statistics import median
-from timbre_torch.toolbox.swipe import HIGHEST_PITCH, LOWEST_PITCH, SwipePitch
+from timbre_torch.toolbox.descriptors.statistics import median
+from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH, SwipePitch
 
 CLEAR = 0.3
 

@@ -9,7 +9,7 @@ from scipy.signal import hilbert
 
 import timbre_torch as tt
 from tests.helpers import assert_near, note, times, tone
-from timbre_torch.core.scales import hz_to_erb
+from timbre_torch.dsp.scales import hz_to_erb
 
 
 def test_the_bank_is_the_papers():

@@ -3,7 +3,7 @@ import torch
 
 from tests.contract.case import as_real, loss_of
 from tests.contract.layers import CASES, every_layer
-from timbre_torch.core.arithmetic import nonzero
+from timbre_torch.dsp.arithmetic import nonzero
 
 every_learner = pytest.mark.parametrize(
     "case", [case for case in CASES if case.learns], ids=lambda case: case.name

@@ -107,9 +107,9 @@ def test_whole_arrays_give_what_tiles_give(case, monkeypatch):
     results = []
     # From no split, through several items a tile, down to single channels.
     for index, elements in enumerate([1 << 40, *(round(2_000 * 1.7**n) for n in range(11))]):
-        monkeypatch.setattr("timbre_torch.core.tiles.TILE_ELEMENTS", elements)
+        monkeypatch.setattr("timbre_torch.ops.running.tiles.TILE_ELEMENTS", elements)
         results.append(case.run(layer, signal.clone().requires_grad_(index % 2 == 1), lengths))
-    monkeypatch.setattr("timbre_torch.core.tiles.TILED_DEVICES", ())
+    monkeypatch.setattr("timbre_torch.ops.running.tiles.TILED_DEVICES", ())
     results.append(case.run(layer, signal, lengths))
     for tiled in results[1:]:
         case.assert_same(tiled, results[0], 1e-4)

@@ -29,7 +29,7 @@ def test_work_and_memory_are_linear_in_duration(case):
 
 @every_layer
 def test_tiles_keep_the_backward_pass_linear(case, monkeypatch):
-    monkeypatch.setattr("timbre_torch.core.tiles.TILE_ELEMENTS", 1 << 16)
+    monkeypatch.setattr("timbre_torch.ops.running.tiles.TILE_ELEMENTS", 1 << 16)
     short, long = (work_for(case, case.build(), seconds, "cpu", True) for seconds in (1, 6))
     assert long.elements <= 1.2 * 6 * short.elements
 

@@ -15,10 +15,11 @@ def test_every_public_layer_is_under_contract():
 
 def test_import_loads_nothing_heavy():
     program = (
-        "import sys, torch; a = set(sys.modules); import timbre_torch; print(*set(sys.modules) - a)"
+        "import sys, torch; before = set(sys.modules); from timbre_torch import TimbreFeatures;"
+        "print(*set(sys.modules) - before)"
     )
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
     packages = {name.split(".")[0] for name in run.stdout.split()} - sys.stdlib_module_names
-    assert packages - {"numpy", "torch"} == {"timbre_torch"}
+    assert packages - {"numpy", "torch"} == {"lazy_loader", "timbre_torch"}

@@ -3,7 +3,7 @@ import pickle
 
 import torch
 
-from timbre_torch.core.cache import MOST_BYTES, TableCache
+from timbre_torch.ops.running.tables import MOST_BYTES, TableCache
 
 LIKE = torch.zeros(1)
 

@@ -8,10 +8,10 @@ import pytest
 import torch
 
 from tests.helpers import assert_near
-from timbre_torch.core.blocks import Blocks
-from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.short_filters import filter_directly
+from timbre_torch.ops.filters.blocks import Blocks
+from timbre_torch.ops.filters.direct import filter_directly
+from timbre_torch.ops.filters.plan import FilterPlan, Filters
 
 
 def gabor_bank(centers, widths, delay):

@@ -6,9 +6,9 @@ import pytest
 import torch
 from torch.testing import assert_close
 
-from timbre_torch.core.compression import gated_root
-from timbre_torch.core.cutting import cut, overlap_add
-from timbre_torch.core.fourier import rfft
+from timbre_torch.ops.basic.cutting import cut, overlap_add
+from timbre_torch.ops.basic.fourier import rfft
+from timbre_torch.ops.envelopes.compression import gated_root
 
 pytestmark = pytest.mark.parametrize("seed", range(20))
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 from tests.helpers import assert_near
 from timbre_torch.core.frames import hann_average
-from timbre_torch.core.profiles import first_crossings, flatness, interpolate_cubic, moments
+from timbre_torch.dsp.profiles import first_crossings, flatness, interpolate_cubic, moments
 
 
 def test_moments_are_those_of_the_distribution():

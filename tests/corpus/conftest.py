@@ -4,8 +4,8 @@ import pytest
 
 from tests.conftest import ROOT
 from tests.corpus.helpers import make_corpus
-from timbre_torch.corpus import planning
-from timbre_torch.corpus.worker import Worker
+from timbre_torch.corpus.running import planning
+from timbre_torch.corpus.running.worker import Worker
 
 
 @pytest.fixture

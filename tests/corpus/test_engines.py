@@ -15,15 +15,15 @@ import torch
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_same_table, command, make_corpus
 from tests.corpus.loopback import TORCHRUN, start_cluster, worker_processes
-from timbre_torch.corpus.devices import choose_device
-from timbre_torch.corpus.engines import torchrun
-from timbre_torch.corpus.journal import Journal
+from timbre_torch.corpus.running.devices import choose_device
+from timbre_torch.corpus.running.engines import torchrun
+from timbre_torch.corpus.storage.journal import Journal
 
 # The command with small tasks. Each process waits until both have one, so neither takes them all.
 RANK = """
 import os, pathlib, runpy, time
-from timbre_torch.corpus import planning
-from timbre_torch.corpus.worker import Worker
+from timbre_torch.corpus.running import planning
+from timbre_torch.corpus.running.worker import Worker
 planning._TASK_FILES, compute = 4, Worker._compute
 def together(*arguments):
     pathlib.Path("rank" + os.environ["RANK"]).touch()
@@ -137,7 +137,7 @@ def test_a_dask_cluster_that_loses_a_worker(corpus, environment, monkeypatch):
 
 
 def test_a_file_that_kills_its_workers_costs_only_its_own_row(corpus, monkeypatch):
-    from timbre_torch.corpus.engines.cluster import _Call
+    from timbre_torch.corpus.running.engines.cluster import _Call
 
     call = _Call.__call__
 
@@ -178,7 +178,7 @@ def test_trouble_on_a_worker_is_told_plainly(corpus, monkeypatch, error):
     def broken(*_):
         raise error
 
-    monkeypatch.setattr("timbre_torch.corpus.engines.cluster._worker", broken)
+    monkeypatch.setattr("timbre_torch.corpus.running.engines.cluster._worker", broken)
     with (
         start_cluster(threads=1) as cluster,
         pytest.raises(OSError, match=f"on the cluster.*{error}"),
@@ -187,7 +187,7 @@ def test_trouble_on_a_worker_is_told_plainly(corpus, monkeypatch, error):
 
 
 def test_an_empty_address_is_refused(corpus, capsys, monkeypatch):
-    monkeypatch.setattr("timbre_torch.corpus.engines.cluster.Client", None)
+    monkeypatch.setattr("timbre_torch.corpus.running.engines.cluster.Client", None)
     assert command("extract", corpus, "-o", "t.csv", "--scheduler", "") == 2
     assert "scheduler is empty" in capsys.readouterr().err
 

@@ -15,7 +15,7 @@ import torch
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, assert_rows_are, features_of, make_corpus, names_of
 from tests.helpers import assert_same_features
-from timbre_torch.corpus.batching import batch_by_length
+from timbre_torch.corpus.audio.batching import batch_by_length
 
 
 def assert_rows_equal_files_alone(table, rate=44100):

@@ -16,7 +16,7 @@ import soundfile
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, as_int16, encode, features_of, names_of
 from tests.helpers import assert_near, assert_same_features, note
-from timbre_torch.corpus.decoding import headers
+from timbre_torch.corpus.audio.decoding import headers
 
 RATE = 48000
 NOTE = as_int16(note(2, RATE))

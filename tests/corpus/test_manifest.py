@@ -14,7 +14,7 @@ import soundfile
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_rows_are
 from tests.helpers import note
-from timbre_torch.corpus.manifest.reading import read_manifest
+from timbre_torch.corpus.inputs.manifest.reading import read_manifest
 from timbre_torch.corpus.problems import Span
 
 TABLE = "path,start,end,label\nsub/é.wav,0.25,1.5,mélodie\na b.wav,,,007\n"

@@ -14,7 +14,8 @@ import soundfile
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_same_table, command, make_corpus
 from tests.helpers import note
-from timbre_torch.corpus import batching, worker
+from timbre_torch.corpus.audio import batching
+from timbre_torch.corpus.running import worker
 
 EXTRACT = ["extract", "sounds", "-o", "t.parquet", *CHEAP_FLAGS]
 
@@ -159,8 +160,8 @@ def test_sigkill(corpus, spy, environment):
     program = """
 import os, sys
 from timbre_torch.cli.main import main
-from timbre_torch.corpus import planning
-from timbre_torch.corpus.worker import Worker
+from timbre_torch.corpus.running import planning
+from timbre_torch.corpus.running.worker import Worker
 planning._TASK_FILES, compute, turns = 4, Worker._compute, iter(range(2))
 Worker._compute = lambda *a: compute(*a) if next(turns, 9) < 9 else os.kill(os.getpid(), 9)
 main(sys.argv[1:])

@@ -7,7 +7,7 @@ import pytest
 
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, CHEAP_FLAGS, assert_same_table, command
-from timbre_torch.corpus.tables import read_table
+from timbre_torch.corpus.storage.tables import read_table
 
 
 def shard(part, *options, output="t.parquet"):

@@ -3,7 +3,7 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
-from timbre_torch.corpus.worker import upload
+from timbre_torch.corpus.running.worker import upload
 
 
 class NoGpu(TorchFunctionMode):

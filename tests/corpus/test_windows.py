@@ -12,11 +12,11 @@ import torch
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, as_int16, assert_rows_are, encode, names_of
 from tests.helpers import assert_near, note
-from timbre_torch.corpus import batching
-from timbre_torch.corpus.decoding import stream
-from timbre_torch.corpus.decoding.stream import Stream
+from timbre_torch.corpus.audio import batching
+from timbre_torch.corpus.audio.decoding import stream
+from timbre_torch.corpus.audio.decoding.stream import Stream
+from timbre_torch.corpus.audio.segments import Cutting, Segment, cut_segments
 from timbre_torch.corpus.problems import WHOLE, Span
-from timbre_torch.corpus.segments import Cutting, Segment, cut_segments
 
 
 def plain_cuts(length, first, last, window, hop):

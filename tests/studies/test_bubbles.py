@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import wilcoxon
 
 import timbre_torch as tt
-from timbre_torch.studies.signed_ranks import signed_rank_p
+from timbre_torch.studies.statistics.signed_ranks import signed_rank_p
 
 INSTRUMENTS = ["cello", "clarinet", "saxophone", "trombone", "tuba"]
 # For each instrument, the lowest and highest scale and rate. Nothing gives the tuba away.

@@ -16,8 +16,8 @@ from tests.helpers import tone
 from tests.studies.conftest import RATE, feature_table
 from timbre_torch import studies
 from timbre_torch.features import feature_names
-from timbre_torch.studies.baselines import mfcc
-from timbre_torch.studies.subsets import DESCRIPTORS
+from timbre_torch.studies.estimators.baselines import mfcc
+from timbre_torch.studies.papers.subsets import DESCRIPTORS
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import torch
 
 from tests.helpers import times, tone
 from tests.toolbox.sounds import RATE, harmonics, measure, toolbox
-from timbre_torch.core.scales import hz_to_erb
+from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.toolbox.model import TimbreToolbox
 
 

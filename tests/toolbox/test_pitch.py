@@ -7,7 +7,7 @@ import torch
 from scripts.toolbox_pitch import descriptor, is_right, labelled_notes
 from tests.helpers import times
 from tests.toolbox.sounds import RATE, harmonics, measure, toolbox
-from timbre_torch.toolbox.swipe import SwipePitch
+from timbre_torch.toolbox.pitch.swipe import SwipePitch
 
 
 @pytest.mark.parametrize("f0", [28, 55, 233, 659, 1760, 4100])

@@ -3,15 +3,15 @@
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import peak, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.compression import gated_root
-from timbre_torch.core.filtering import analytic_power
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.dsp.arithmetic import peak, squared_modulus
+from timbre_torch.ops.envelopes.compression import gated_root
+from timbre_torch.ops.filters.plan import analytic_power
+from timbre_torch.ops.running.tiles import map_tiles
 
 # 100 dB below the item's peak. Lower, and the root of float32 rounding noise would show.
 FLOOR = 1e-5

@@ -8,10 +8,10 @@ from torch import Tensor
 
 from timbre_torch.core.bank import CochlearBank
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.filtering import EDGE_REACH, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array, Values, erb_to_hz, erb_width, hz_to_erb
+from timbre_torch.dsp.scales import Array, Values, erb_to_hz, erb_width, hz_to_erb
+from timbre_torch.ops.filters.plan import EDGE_REACH, Filters, edge_taper
 
 TOP_FREQUENCY = 22050.0
 # The paper's grid has 85 steps from 0 Hz to its top frequency, and calls that two an ERB.

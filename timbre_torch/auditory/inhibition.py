@@ -10,8 +10,8 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.running.tiles import map_tiles
 
 
 class LateralInhibition(Layer):

@@ -13,12 +13,12 @@ from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
 from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
 from timbre_torch.core.analyser import Analyser, FeatureGroup, once
-from timbre_torch.core.arithmetic import peak, safe_sqrt
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.core.level import active_level
-from timbre_torch.core.tiles import map_groups, map_items, sum_over_time
+from timbre_torch.dsp.arithmetic import peak, safe_sqrt
+from timbre_torch.ops.envelopes.level import active_level
+from timbre_torch.ops.running.tiles import map_groups, map_items, sum_over_time
 
 
 class AuditoryOutput(NamedTuple):

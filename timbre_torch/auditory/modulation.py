@@ -9,10 +9,10 @@ from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
 from timbre_torch.core.bank import ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.filtering import EDGE_REACH, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import erb_to_hz, hz_to_erb
+from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
+from timbre_torch.ops.filters.plan import EDGE_REACH, Filters, edge_taper
 
 BANDS = 15
 FRAME_RATE = 441.0

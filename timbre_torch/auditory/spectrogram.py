@@ -11,7 +11,7 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
 from timbre_torch.core.frames import FrameGrid, hann_average
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.tiles import map_groups, map_items
+from timbre_torch.ops.running.tiles import map_groups, map_items
 
 _LEAST_ENVELOPE_RATE = 4000
 

@@ -11,12 +11,12 @@ from torch import Tensor
 
 from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.core.frames import hann_average
 from timbre_torch.core.lengths import padding_weights, zero_padding
-from timbre_torch.core.profiles import first_crossings, flatness, interpolate_cubic, moments
-from timbre_torch.core.scales import Array, erb_to_hz, hz_to_erb
-from timbre_torch.core.tiles import map_items
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.dsp.profiles import first_crossings, flatness, interpolate_cubic, moments
+from timbre_torch.dsp.scales import Array, erb_to_hz, hz_to_erb
+from timbre_torch.ops.running.tiles import map_items
 
 _BANDS, _ONSETS, _OFFSETS = 42, 40, 20
 _WINDOW = 0.06

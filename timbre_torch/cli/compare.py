@@ -6,7 +6,7 @@ from torch import Tensor
 
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.audio import AudioFileError, load
+from timbre_torch.corpus.audio.loading import AudioFileError, load
 from timbre_torch.distance.components import DIRECTIONS, MEANINGS, Profiler
 from timbre_torch.distance.model import gaps, total, weigh
 from timbre_torch.distance.weights import resolve_weights

@@ -7,14 +7,14 @@ from pathlib import Path
 from timbre_torch.cli.options import add_feature_options, add_output_options
 from timbre_torch.cli.outcome import STATUSES, conclude, say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.engines import choose_engine
-from timbre_torch.corpus.engines.torchrun import is_under_torchrun, join_team
-from timbre_torch.corpus.inputs import gather_inputs
-from timbre_torch.corpus.messages import Engine
+from timbre_torch.corpus.inputs.entries import gather_inputs
+from timbre_torch.corpus.inputs.shards import check_shard
 from timbre_torch.corpus.problems import Problem
-from timbre_torch.corpus.run import Observer, run_extraction
+from timbre_torch.corpus.running.engines import choose_engine
+from timbre_torch.corpus.running.engines.torchrun import is_under_torchrun, join_team
+from timbre_torch.corpus.running.messages import Engine
+from timbre_torch.corpus.running.run import Observer, run_extraction
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE, Settings
-from timbre_torch.corpus.shards import check_shard
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:

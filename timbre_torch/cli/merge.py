@@ -6,7 +6,7 @@ from pathlib import Path
 from timbre_torch.cli.options import add_output_options
 from timbre_torch.cli.outcome import STATUSES, conclude
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.merging import merge_shards
+from timbre_torch.corpus.storage.merging import merge_shards
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:

@@ -5,9 +5,9 @@ import sys
 from tqdm import tqdm
 
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.output import Written
-from timbre_torch.corpus.problem_files import problems_path
 from timbre_torch.corpus.problems import counted, printable
+from timbre_torch.corpus.storage.output import Written
+from timbre_torch.corpus.storage.problem_files import problems_path
 
 STATUSES = (
     "The exit status is 0 if every file has its rows, 3 if only some have, 1 if none has or the "

@@ -11,9 +11,9 @@ from timbre_torch.cli.outcome import say
 from timbre_torch.cli.sound_files import check_free
 from timbre_torch.cli.status import Status
 from timbre_torch.core.checks import check_range
-from timbre_torch.corpus.atomic import prepare_folder, replacing
-from timbre_torch.corpus.discovery import find_audio
+from timbre_torch.corpus.inputs.discovery import find_audio
 from timbre_torch.corpus.problems import AudioFileError, counted
+from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 
 _USUAL, _LONGEST = 60, 600  # seconds
 _MOST_IN_A_PICTURE = 12

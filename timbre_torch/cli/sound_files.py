@@ -10,8 +10,8 @@ import soundfile
 import torch
 from torch import Tensor
 
-from timbre_torch.corpus.atomic import prepare_folder, replacing
-from timbre_torch.toolbox.decisions import with_gradient
+from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
+from timbre_torch.dsp.decisions import with_gradient
 
 _SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 _LOSSLESS = {".wav": "WAV", ".flac": "FLAC", ".aiff": "AIFF", ".aif": "AIFF", ".caf": "CAF"}

@@ -12,7 +12,7 @@ from torch import Tensor
 from timbre_torch.cli import sound_files
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.audio import AudioFileError, load
+from timbre_torch.corpus.audio.loading import AudioFileError, load
 from timbre_torch.features import TimbreFeatures
 from timbre_torch.synthesis.steering import MAX_GAIN_DB, STEPS, TOLERANCE, Steering, steer
 

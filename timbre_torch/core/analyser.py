@@ -10,7 +10,7 @@ from torch import Tensor
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_names, suggest
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.tiles import map_groups
+from timbre_torch.ops.running.tiles import map_groups
 
 
 class Feature(NamedTuple):

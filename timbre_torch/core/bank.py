@@ -2,11 +2,11 @@
 
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
+from timbre_torch.dsp.arithmetic import squared_modulus
+from timbre_torch.ops.filters.plan import FilterPlan, Filters
 
 
 class Bands(FramedLayer):

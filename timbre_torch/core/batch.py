@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.modes import is_traced, is_transformed
+from timbre_torch.ops.running.modes import is_traced, is_transformed
 
 Lengths: TypeAlias = Tensor | Sequence[int] | int | None
 

@@ -9,10 +9,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.cutting import first, in_blocks
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.dsp.arithmetic import matmul
+from timbre_torch.ops.basic.cutting import first, in_blocks
+from timbre_torch.ops.running.tiles import map_tiles
 
 Count = TypeVar("Count", int, Tensor)
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from timbre_torch.core.batch import as_lengths
-from timbre_torch.core.cache import TableCache
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.modes import is_traced
-from timbre_torch.core.scales import Array
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.running.modes import is_traced
+from timbre_torch.ops.running.tables import TableCache
 
 
 class Layer(nn.Module):

@@ -7,10 +7,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from timbre_torch.core.arithmetic import real_type
 from timbre_torch.core.checks import check_flag
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.scales import Array
+from timbre_torch.dsp.arithmetic import real_type
+from timbre_torch.dsp.scales import Array
 
 
 class LearnedQuantity(NamedTuple):

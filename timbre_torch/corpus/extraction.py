@@ -10,16 +10,16 @@ from pathlib import Path
 import pyarrow as pa
 import torch
 
-from timbre_torch.corpus.assembly import describe_table
-from timbre_torch.corpus.engines import choose_engine
-from timbre_torch.corpus.inputs import Inputs, gather_inputs
-from timbre_torch.corpus.messages import Engine
+from timbre_torch.corpus.audio.tape import Channels
+from timbre_torch.corpus.inputs.entries import Inputs, gather_inputs
+from timbre_torch.corpus.inputs.shards import Shard, check_shard
 from timbre_torch.corpus.problems import AnyPath, AudioFileError, Problem, counted
-from timbre_torch.corpus.run import Observer, run_extraction
+from timbre_torch.corpus.running.engines import choose_engine
+from timbre_torch.corpus.running.messages import Engine
+from timbre_torch.corpus.running.run import Observer, run_extraction
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, Settings
-from timbre_torch.corpus.shards import Shard, check_shard
-from timbre_torch.corpus.tables import read_table, schema_of
-from timbre_torch.corpus.tape import Channels
+from timbre_torch.corpus.storage.assembly import describe_table
+from timbre_torch.corpus.storage.tables import read_table, schema_of
 
 
 @dataclass(frozen=True)

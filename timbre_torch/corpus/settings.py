@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from timbre_torch.core.analyser import Feature
 from timbre_torch.core.checks import check_range
-from timbre_torch.corpus.frames import check_has_frames
+from timbre_torch.corpus.audio.segments import Cutting
+from timbre_torch.corpus.audio.tape import Channels, check_channels
 from timbre_torch.corpus.problems import AnyPath, counted, printable
-from timbre_torch.corpus.segments import Cutting
-from timbre_torch.corpus.tape import Channels, check_channels
+from timbre_torch.corpus.storage.frames import check_has_frames
 from timbre_torch.features import TimbreFeatures
 
 DEFAULT_SAMPLE_RATE = 44100

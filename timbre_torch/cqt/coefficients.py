@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_count
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.cqt.deconvolution import FLOOR_DB, CQTDeconvolution
 from timbre_torch.cqt.transform import C1, CQT, HOP
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
 
 _HARMONICS = 20
 FEATURES = tuple(

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from timbre_torch.core import fourier
-from timbre_torch.core.arithmetic import lift, modulus, nonzero, smooth_step, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.dsp.arithmetic import lift, modulus, nonzero, smooth_step, squared_modulus
+from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.running.tiles import map_tiles
 
 FLOOR_DB = -100.0
 # Below this share of its frame's sum, a bin of the transform counts as cancelled.

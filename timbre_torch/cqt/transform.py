@@ -8,15 +8,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_count, check_range
-from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.short_filters import filter_directly
 from timbre_torch.cqt import wavelet
+from timbre_torch.dsp.arithmetic import squared_modulus
+from timbre_torch.ops.filters.direct import filter_directly
+from timbre_torch.ops.filters.plan import FilterPlan, Filters
 
 C1, HOP = 32.70, 0.032
 _STRETCH = 1.5  # how far training may lengthen or shorten a window

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import smooth_step
+from timbre_torch.dsp.arithmetic import smooth_step
 
 # The side lobes fade out between so many cycles a window from the centre, 93 to 100 dB down.
 _FADE_START, SUPPORT = 24, 32

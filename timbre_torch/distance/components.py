@@ -12,11 +12,11 @@ from torch import Tensor
 
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt, smooth_step
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.tiles import map_groups, map_items
 from timbre_torch.distance.modulation import ModulationShares
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt, smooth_step
+from timbre_torch.ops.running.tiles import map_groups, map_items
 
 _FRAME_RATE = 400
 _MARGIN = 0.05  # seconds of silence on either side, in which the filters ring out

@@ -5,12 +5,12 @@ import os
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import safe_sqrt
 from timbre_torch.core.batch import Lengths
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.tiles import map_items
 from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
 from timbre_torch.distance.weights import Weights, resolve_weights, write_weights
+from timbre_torch.dsp.arithmetic import safe_sqrt
+from timbre_torch.ops.running.tiles import map_items
 
 
 class TimbreDistance(Layer):

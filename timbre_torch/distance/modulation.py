@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core import fourier
-from timbre_torch.core.arithmetic import matmul, nonzero, smooth_step, squared_modulus
-from timbre_torch.core.cutting import cut
 from timbre_torch.core.layer import Layer
+from timbre_torch.dsp.arithmetic import matmul, nonzero, smooth_step, squared_modulus
+from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.basic.cutting import cut
 
 _RATES = 2 ** np.arange(1, 7.5, 0.5)  # half octaves from 2 to 128 Hz
 _SLOW_RATES = 8  # up to 23 Hz

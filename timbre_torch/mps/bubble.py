@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.modes import is_traced
 from timbre_torch.core.quantity import LearnedQuantity, Quantity
-from timbre_torch.core.scales import Array
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.running.modes import is_traced
 
 Coordinate: TypeAlias = Tensor | Array | Sequence[float] | float
 

@@ -9,13 +9,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.blocks import Blocks
 from timbre_torch.core.checks import check_count, check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.core.modes import is_symbolic
-from timbre_torch.core.tiles import split, stitch
 from timbre_torch.mps.bubble import Bubble, LearnableBubble, bubble_gains, check_bubble
 from timbre_torch.mps.griffin_lim import (
     griffin_lim,
@@ -25,6 +22,9 @@ from timbre_torch.mps.griffin_lim import (
 )
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
+from timbre_torch.ops.filters.blocks import Blocks
+from timbre_torch.ops.running.modes import is_symbolic
+from timbre_torch.ops.running.tiles import split, stitch
 
 _SLOW_AND_COARSE = Bubble(0.0, 0.0)
 _EVERY_FRAME = FrameGrid(1)

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import TINY, lift, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.core.lengths import lengths_of
+from timbre_torch.dsp.arithmetic import TINY, lift, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.mps.stft import HammingSTFT
 
 # Relative to the item's peak. A weaker bin has no phase worth keeping, and fades out.

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from torch import Tensor
 
-from timbre_torch.core import fourier
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.mps.stft import HammingSTFT, fast_size
+from timbre_torch.ops.basic import fourier
 
 SEGMENT = 4.0
 

@@ -8,16 +8,16 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core import fourier
 from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
-from timbre_torch.core.arithmetic import lift, matmul, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.cutting import cut, pieces_for
-from timbre_torch.core.modes import is_symbolic
-from timbre_torch.core.tiles import map_items, split
+from timbre_torch.dsp.arithmetic import lift, matmul, nonzero, peak, safe_sqrt, squared_modulus
 from timbre_torch.mps.bubble import GRID, Bubble, LearnableBubble, bubble_gains, bubble_grid
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
+from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.basic.cutting import cut, pieces_for
+from timbre_torch.ops.running.modes import is_symbolic
+from timbre_torch.ops.running.tiles import map_items, split
 
 _FLOOR = 1e-10
 FEATURES = tuple(

@@ -8,13 +8,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from timbre_torch.core import fourier
-from timbre_torch.core.arithmetic import modulus, nonzero, real_type
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.cutting import cut, overlap_add
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.tiles import map_tiles
+from timbre_torch.dsp.arithmetic import modulus, nonzero, real_type
+from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.basic.cutting import cut, overlap_add
+from timbre_torch.ops.running.tiles import map_tiles
 
 WINDOW, HOP = 2048 / 44100, 512 / 44100
 

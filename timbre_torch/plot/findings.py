@@ -13,7 +13,7 @@ from timbre_torch.plot.drawing import FREQUENCY, TIME, Cells, Colours
 from timbre_torch.plot.inputs import to_array
 
 if TYPE_CHECKING:
-    from timbre_torch.studies.bubbles import Table
+    from timbre_torch.studies.papers.bubbles import Table
     from timbre_torch.synthesis.sensitivities import Sensitivity
 
 

@@ -11,11 +11,11 @@ from timbre_torch.plot import drawing
 from timbre_torch.plot.drawing import BELOW_PEAK, FREQUENCY, RANGE_DB, TIME, Cells
 from timbre_torch.plot.inputs import Sound, one_sound, prepare, to_array
 from timbre_torch.toolbox import catalogue
-from timbre_torch.toolbox.envelope import TemporalEnvelope
-from timbre_torch.toolbox.erb import ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.model import TimbreToolbox
-from timbre_torch.toolbox.partials import HarmonicPartials
-from timbre_torch.toolbox.stft import STFTSpectrogram
+from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.representations.envelope import TemporalEnvelope
+from timbre_torch.toolbox.representations.erb import ERBSpectrogram, GammatoneSpectrogram
+from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 
 def waveform(waveform: Sound, sample_rate: float, *, ax: Axes | None = None) -> Axes:

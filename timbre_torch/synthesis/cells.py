@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero, peak
 from timbre_torch.core.checks import check_range
+from timbre_torch.dsp.arithmetic import nonzero, peak
 from timbre_torch.mps.stft import WINDOW, HammingSTFT
 
 _NEPERS_PER_DB = math.log(10) / 20

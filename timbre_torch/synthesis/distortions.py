@@ -8,8 +8,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero
 from timbre_torch.core.checks import check_count, check_range
+from timbre_torch.dsp.arithmetic import nonzero
 from timbre_torch.synthesis.outputs import AnyAnalyser, check_usable, norms, reader
 from timbre_torch.synthesis.running import (
     gradient,

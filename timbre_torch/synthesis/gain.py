@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.scales import hz_to_erb
+from timbre_torch.dsp.decisions import first_true
+from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.mps.stft import fast_size
 from timbre_torch.synthesis.cells import Cells, amplitude, level_ratio, limit
-from timbre_torch.toolbox.decisions import first_true
 
 # How far apart the gain stays alike, broadly and in detail.
 _BROAD_ERB, _DETAIL_HERTZ = 12.0, 40.0

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.analyser import Analyser
-from timbre_torch.core.arithmetic import nonzero
 from timbre_torch.core.checks import check_names, suggest
+from timbre_torch.dsp.arithmetic import nonzero
 from timbre_torch.features import TimbreFeatures
 
 AnyAnalyser: TypeAlias = Callable[[Tensor], object]

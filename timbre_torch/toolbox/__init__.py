@@ -3,7 +3,7 @@
 Section and equation numbers in this folder are that paper's. The names here are its descriptors.
 """
 
-from timbre_torch.toolbox.harmonic import (
+from timbre_torch.toolbox.descriptors.harmonic import (
     deviation,
     harmonic_energy,
     inharmonicity,
@@ -12,7 +12,7 @@ from timbre_torch.toolbox.harmonic import (
     odd_even_ratio,
     tristimulus,
 )
-from timbre_torch.toolbox.spectral import (
+from timbre_torch.toolbox.descriptors.spectral import (
     centroid,
     crest,
     decrease,
@@ -25,8 +25,8 @@ from timbre_torch.toolbox.spectral import (
     spread,
     variation,
 )
-from timbre_torch.toolbox.statistics import iqr, median
-from timbre_torch.toolbox.temporal import (
+from timbre_torch.toolbox.descriptors.statistics import iqr, median
+from timbre_torch.toolbox.descriptors.temporal import (
     attack,
     attack_slope,
     decay,
@@ -38,7 +38,7 @@ from timbre_torch.toolbox.temporal import (
     release,
     temporal_centroid,
 )
-from timbre_torch.toolbox.waveform import autocorrelation, rms, zero_crossing_rate
+from timbre_torch.toolbox.descriptors.waveform import autocorrelation, rms, zero_crossing_rate
 
 __all__ = [
     "attack",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.toolbox.waveform import LAGS
+from timbre_torch.toolbox.descriptors.waveform import LAGS
 
 _Row = tuple[str, str, str]
 

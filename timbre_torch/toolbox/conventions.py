@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from timbre_torch.core import filtering
-from timbre_torch.core.cache import TableCache
 from timbre_torch.core.checks import check_choice
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.scales import Array
-from timbre_torch.toolbox import direct, gammatone_bank
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.filters import banded as direct
+from timbre_torch.ops.filters import gammatone as gammatone_bank
+from timbre_torch.ops.filters import plan as filtering
+from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.toolbox.descriptors.spectral import FLATNESS_FLOOR
+from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
-from timbre_torch.toolbox.spectral import FLATNESS_FLOOR
-from timbre_torch.toolbox.temporal import EnvelopeShape
 
 AnalyticPower = Callable[[Tensor, Tensor | None, FrameGrid, TableCache | None], Tensor]
 BandPower = Callable[[Tensor, Tensor | None, gammatone_bank.GammatoneBank, FrameGrid], Tensor]

@@ -11,19 +11,19 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range, suggest
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.core.scales import hz_to_erb
-from timbre_torch.core.tiles import map_groups
+from timbre_torch.dsp.scales import hz_to_erb
+from timbre_torch.ops.running.tiles import map_groups
 from timbre_torch.toolbox import catalogue, recipes
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.envelope import HIGHEST_CUTOFF, TemporalEnvelope
-from timbre_torch.toolbox.erb import ERBBands, ERBSpectrogram, GammatoneSpectrogram
-from timbre_torch.toolbox.framed_signal import FramedSignal
-from timbre_torch.toolbox.partials import HarmonicPartials
-from timbre_torch.toolbox.statistics import median_and_iqr
-from timbre_torch.toolbox.stft import STFTSpectrogram
-from timbre_torch.toolbox.swipe import HIGHEST_PITCH, LOWEST_PITCH
-from timbre_torch.toolbox.temporal import EnvelopeShape
-from timbre_torch.toolbox.waveform import rms
+from timbre_torch.toolbox.descriptors.statistics import median_and_iqr
+from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
+from timbre_torch.toolbox.descriptors.waveform import rms
+from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH
+from timbre_torch.toolbox.representations.envelope import HIGHEST_CUTOFF, TemporalEnvelope
+from timbre_torch.toolbox.representations.erb import ERBBands, ERBSpectrogram, GammatoneSpectrogram
+from timbre_torch.toolbox.representations.framed_signal import FramedSignal
+from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 _Compute = Callable[[], Sequence[Tensor]]
 _STRENGTH = "harmonic.pitch_strength"

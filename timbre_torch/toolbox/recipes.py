@@ -6,11 +6,12 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import lift
-from timbre_torch.toolbox import harmonic, measures, spectral, waveform
+from timbre_torch.dsp.arithmetic import lift
+from timbre_torch.ops.spectra import descriptors as measures
 from timbre_torch.toolbox.conventions import Conventions
-from timbre_torch.toolbox.partials import Partials
-from timbre_torch.toolbox.temporal import EnvelopeShape
+from timbre_torch.toolbox.descriptors import harmonic, spectral, waveform
+from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
+from timbre_torch.toolbox.pitch.partials import Partials
 
 Lazy: TypeAlias = Callable[[], Tensor]
 # Descriptors that are computed together, their names parted by spaces, and how.

@@ -8,15 +8,15 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.compression import gated_root
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array
-from timbre_torch.core.tiles import map_items
+from timbre_torch.dsp.arithmetic import matmul
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.envelopes.compression import gated_root
+from timbre_torch.ops.running.tiles import map_items
 from timbre_torch.tract import neighbourhoods
 from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays, bounded
 

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import hold_last, zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.tiles import map_items
+from timbre_torch.dsp.arithmetic import matmul
+from timbre_torch.ops.running.tiles import map_items
 from timbre_torch.tract import neighbourhoods
 from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays, bounded
 

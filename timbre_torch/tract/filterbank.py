@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import smooth_step
 from timbre_torch.core.bank import CochlearBank
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_count, check_range
-from timbre_torch.core.filtering import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array
+from timbre_torch.dsp.arithmetic import smooth_step
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.filters.plan import Filters
 from timbre_torch.tract import distances, gammachirp
 from timbre_torch.tract.distances import THRESHOLD, CorrelationDistances
 

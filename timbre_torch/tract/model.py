@@ -8,13 +8,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.analyser import Analyser, FeatureGroup
-from timbre_torch.core.arithmetic import peak, smooth_step
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.tiles import map_groups, map_items
+from timbre_torch.dsp.arithmetic import peak, smooth_step
+from timbre_torch.ops.running.tiles import map_groups, map_items
 from timbre_torch.tract import filterbank, shares
 from timbre_torch.tract.average import PATTERN_REACH, TRACT_REACH, TractAverage, Tracts
 from timbre_torch.tract.center_surround import CenterSurround, Ratios

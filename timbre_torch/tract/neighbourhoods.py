@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import matmul
-from timbre_torch.core.cutting import cut, first, pieces_for
+from timbre_torch.dsp.arithmetic import matmul
+from timbre_torch.ops.basic.cutting import cut, first, pieces_for
 
 _BLOCK = 16
 

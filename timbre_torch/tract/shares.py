@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.arithmetic import nonzero
+from timbre_torch.dsp.arithmetic import nonzero
 from timbre_torch.tract.average import Tracts
 
 GATE_DB, GATE_SLOPE = 8.0, 2.5

@@ -2,13 +2,13 @@ import torch
 
 from tests.contract.case import Case
 from timbre_torch.toolbox import catalogue
-from timbre_torch.toolbox.envelope import TemporalEnvelope
-from timbre_torch.toolbox.erb import ERBSpectrogram, GammatoneSpectrogram
-from timbre_torch.toolbox.framed_signal import FramedSignal
 from timbre_torch.toolbox.model import TimbreToolbox
-from timbre_torch.toolbox.partials import HarmonicPartials
-from timbre_torch.toolbox.stft import STFTSpectrogram
-from timbre_torch.toolbox.swipe import SwipePitch
+from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.pitch.swipe import SwipePitch
+from timbre_torch.toolbox.representations.envelope import TemporalEnvelope
+from timbre_torch.toolbox.representations.erb import ERBSpectrogram, GammatoneSpectrogram
+from timbre_torch.toolbox.representations.framed_signal import FramedSignal
+from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 STRENGTH = "harmonic.pitch_strength"
 CONVENTIONS = {"conventions": "octave"}

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import lift, sum_of_squares
+from timbre_torch.dsp.arithmetic import lift, sum_of_squares
 
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5

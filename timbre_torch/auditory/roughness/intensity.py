@@ -9,10 +9,10 @@ from torch import Tensor
 from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
 from timbre_torch.auditory.roughness.measurement import Measurer, Tile
 from timbre_torch.auditory.roughness.persistence import coarse
-from timbre_torch.core.cache import TableCache, kept
-from timbre_torch.core.filtering import FilterPlan, Filters, edge_taper
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.tones import ramps
+from timbre_torch.dsp.tones import ramps
+from timbre_torch.ops.filters.plan import FilterPlan, Filters, edge_taper
+from timbre_torch.ops.running.tables import TableCache, kept
 
 _FADE = 0.03  # seconds
 _POINTS = 5  # a frame, so 2205 a second; the modulation bands end below half of that

@@ -13,13 +13,13 @@ from timbre_torch.auditory.roughness.intensity import IntensityMeasurer
 from timbre_torch.auditory.roughness.measurement import Measurement, Measurer
 from timbre_torch.auditory.roughness.paper import carrier_weight, channel_spans
 from timbre_torch.auditory.roughness.persistence import coarse, fine, lasting
-from timbre_torch.core.arithmetic import matmul, peak, safe_power
-from timbre_torch.core.cache import TableCache
-from timbre_torch.core.filtering import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array, hz_to_erb
+from timbre_torch.dsp.arithmetic import matmul, peak, safe_power
+from timbre_torch.dsp.scales import Array, hz_to_erb
+from timbre_torch.ops.filters.plan import Filters
+from timbre_torch.ops.running.tables import TableCache
 
 # Roughness triples with 40 dB, and so grows with this power of intensity.
 LEVEL_EXPONENT = math.log10(3) / 4

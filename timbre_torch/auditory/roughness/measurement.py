@@ -6,12 +6,12 @@ from typing import NamedTuple
 from torch import Tensor
 
 from timbre_torch.auditory.roughness.factors import NeighbourCorrelation, shape_factor
-from timbre_torch.core.arithmetic import squared_modulus
-from timbre_torch.core.cache import TableCache
-from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import padding_weights
-from timbre_torch.core.tiles import map_channels
+from timbre_torch.dsp.arithmetic import squared_modulus
+from timbre_torch.ops.filters.plan import FilterPlan, Filters
+from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.ops.running.tiles import map_channels
 
 
 class Measurement(NamedTuple):

@@ -8,13 +8,13 @@ from torch import Tensor
 from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.auditory.roughness.factors import LEVEL_FLOOR
 from timbre_torch.auditory.roughness.measurement import Measurement, Measurer, Tile
-from timbre_torch.core.arithmetic import peak, safe_power
-from timbre_torch.core.cache import TableCache
-from timbre_torch.core.filtering import FilterPlan, Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array, hz_to_erb
+from timbre_torch.dsp.arithmetic import peak, safe_power
+from timbre_torch.dsp.scales import Array, hz_to_erb
+from timbre_torch.ops.filters.plan import FilterPlan, Filters
+from timbre_torch.ops.running.tables import TableCache
 
 # The paper only draws G and H (Fig. 4). These are the curves in a port from its laboratory.
 _G_RISE, _G_FALL = 0.75, 1.65

@@ -6,9 +6,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import nonzero
-from timbre_torch.core.cutting import first
 from timbre_torch.core.frames import hann_average
+from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch.ops.basic.cutting import first
 
 _HOP = 9  # frames at 441 Hz, so 20 ms
 _STEADYING, _LASTING = 2, 5  # hops to either side

@@ -12,15 +12,15 @@ from timbre_torch.auditory.modulation import ModulationFilterbank
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE, reference_envelopes
 from timbre_torch.auditory.roughness.listeners import LEVEL_EXPONENT, ListenersRule
 from timbre_torch.auditory.roughness.paper import PaperRule, channel_spans
-from timbre_torch.core.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.core.batch import Batch, Lengths, as_batch
-from timbre_torch.core.cache import TableCache
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of, time_mean
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.core.scales import Array
-from timbre_torch.core.tiles import map_items
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.ops.running.tiles import map_items
 
 RULES: dict[str, type[ListenersRule | PaperRule]] = {"listeners": ListenersRule, "paper": PaperRule}
 REFERENCE_LEVEL = 60.0

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from timbre_torch.corpus.audio.segments import Cutting, Segment, cut_segments, resample
 from timbre_torch.corpus.problems import AudioFileError, Span, printable
-from timbre_torch.corpus.segments import Cutting, Segment, cut_segments, resample
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE
 from timbre_torch.features import TimbreFeatures
-from timbre_torch.toolbox.partials import CLEAR_PITCH
+from timbre_torch.toolbox.pitch.partials import CLEAR_PITCH
 
 SAMPLE_RATE = int(DEFAULT_SAMPLE_RATE)  # so that the values are those of `extract`
 _PEEK = 0.005  # seconds

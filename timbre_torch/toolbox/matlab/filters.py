@@ -10,14 +10,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.arithmetic import squared_modulus
-from timbre_torch.core.cutting import cut
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import lengths_of, zero_padding
-from timbre_torch.core.scales import Array
-from timbre_torch.toolbox.decisions import indices
-from timbre_torch.toolbox.framing import power_of_two
-from timbre_torch.toolbox.gammatone_bank import GammatoneBank, impulse_responses
+from timbre_torch.dsp.arithmetic import squared_modulus
+from timbre_torch.dsp.decisions import indices
+from timbre_torch.dsp.scales import Array
+from timbre_torch.ops.basic.cutting import cut
+from timbre_torch.ops.filters.gammatone import GammatoneBank, impulse_responses
+from timbre_torch.toolbox.representations.framing import power_of_two
 
 # Killion's minimum audible field: hertz to dB SPL.
 _THRESHOLDS = {

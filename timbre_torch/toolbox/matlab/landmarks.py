@@ -5,10 +5,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.analyser import remembered
-from timbre_torch.core.arithmetic import nonzero
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.toolbox import contour
-from timbre_torch.toolbox.decisions import (
+from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch.dsp.decisions import (
     between,
     first_reaching,
     first_true,
@@ -19,8 +18,9 @@ from timbre_torch.toolbox.decisions import (
     vertex,
     with_gradient,
 )
-from timbre_torch.toolbox.framing import power_of_two
-from timbre_torch.toolbox.temporal import EnvelopeShape
+from timbre_torch.toolbox.descriptors import contour
+from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
+from timbre_torch.toolbox.representations.framing import power_of_two
 
 _SHORTEST_SUSTAIN = 0.02
 _PEAK_WIDTH, _PEAK_MARGIN = 2, 4  # bins

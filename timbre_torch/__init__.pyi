@@ -1,0 +1,90 @@
+# The public names. lazy_loader reads this file, and imports each name on first use.
+
+from . import plot, studies, synthesis, toolbox
+from .auditory.envelope import HilbertEnvelope
+from .auditory.erblet import ERBletFilterbank
+from .auditory.inhibition import LateralInhibition
+from .auditory.model import AuditoryModel, AuditoryOutput
+from .auditory.modulation import ModulationFilterbank
+from .auditory.roughness.stage import Roughness, RoughnessOutput
+from .auditory.spectrogram import AuditorySpectrogram
+from .core.analyser import Feature
+from .core.quantity import LearnedQuantity
+from .corpus.audio.loading import AudioFileError, load
+from .corpus.extraction import Extraction, extract
+from .cqt.coefficients import CQTSEC, CQTSECOutput
+from .cqt.deconvolution import CQTDeconvolution, Deconvolution
+from .cqt.transform import CQT
+from .distance.model import TimbreDistance
+from .features import TimbreFeatures
+from .mps.bubble import Bubble
+from .mps.filter import ModulationFilter, Resynthesis
+from .mps.spectrum import ModulationPowerSpectrum
+from .toolbox.model import TimbreToolbox
+from .toolbox.pitch.partials import HarmonicPartials, Partials
+from .toolbox.pitch.swipe import Pitch, SwipePitch
+from .toolbox.representations.envelope import TemporalEnvelope
+from .toolbox.representations.erb import ERBSpectrogram, GammatoneSpectrogram
+from .toolbox.representations.framed_signal import FramedSignal
+from .toolbox.representations.stft import STFTSpectrogram
+from .tract.average import TractAverage, Tracts
+from .tract.center_surround import CenterSurround, Ratios
+from .tract.distances import CorrelationDistances
+from .tract.filterbank import GammachirpFilterbank
+from .tract.model import TractFeatures, TractOutput
+from .training.collation import collate
+from .training.learned import learned_quantities
+
+__all__ = [
+    "CQT",
+    "CQTSEC",
+    "AudioFileError",
+    "AuditoryModel",
+    "AuditoryOutput",
+    "AuditorySpectrogram",
+    "Bubble",
+    "CQTDeconvolution",
+    "CQTSECOutput",
+    "CenterSurround",
+    "CorrelationDistances",
+    "Deconvolution",
+    "ERBSpectrogram",
+    "ERBletFilterbank",
+    "Extraction",
+    "Feature",
+    "FramedSignal",
+    "GammachirpFilterbank",
+    "GammatoneSpectrogram",
+    "HarmonicPartials",
+    "HilbertEnvelope",
+    "LateralInhibition",
+    "LearnedQuantity",
+    "ModulationFilter",
+    "ModulationFilterbank",
+    "ModulationPowerSpectrum",
+    "Partials",
+    "Pitch",
+    "Ratios",
+    "Resynthesis",
+    "Roughness",
+    "RoughnessOutput",
+    "STFTSpectrogram",
+    "SwipePitch",
+    "TemporalEnvelope",
+    "TimbreDistance",
+    "TimbreFeatures",
+    "TimbreToolbox",
+    "TractAverage",
+    "TractFeatures",
+    "TractOutput",
+    "Tracts",
+    "collate",
+    "extract",
+    "learned_quantities",
+    "load",
+    "plot",
+    "studies",
+    "synthesis",
+    "toolbox",
+]
+__version__: str

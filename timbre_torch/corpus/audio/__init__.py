@@ -1,0 +1,5 @@
+"""From files to batches of sound."""
+
+from timbre_torch.core.moved import moved_names
+
+__getattr__ = moved_names(__name__)  # this was once a module

@@ -1,0 +1,96 @@
+"""What a run is asked to analyse, from folders or from a manifest."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import pyarrow as pa
+
+from timbre_torch.corpus.inputs.discovery import find_audio
+from timbre_torch.corpus.inputs.manifest.reading import read_manifest
+from timbre_torch.corpus.problems import WHOLE, AnyPath, Problem, Span, printable
+from timbre_torch.corpus.running.messages import Key
+
+
+class Entry(NamedTuple):
+    path: str
+    """As the user wrote it, for the table."""
+    location: str
+    span: Span
+
+
+@dataclass(frozen=True)
+class Inputs:
+    entries: list[Entry]
+    sources: list[str]
+    """The arguments, as absolute paths."""
+    unlisted: list[Problem] = field(default_factory=list)
+    """The arguments and folders that gave no entry."""
+    has_times: bool = False
+    labels: dict[str, pa.Array] = field(default_factory=dict)
+
+    def part(self, index: int, count: int) -> Self:
+        """One of `count` consecutive parts, from 1. Laid end to end they are the whole."""
+        first, stop = (len(self.entries) * edge // count for edge in (index - 1, index))
+        return replace(
+            self,
+            entries=self.entries[first:stop],
+            unlisted=self.unlisted if index == 1 else [],
+            labels={name: cells[first:stop] for name, cells in self.labels.items()},
+        )
+
+    def digest(self) -> str:
+        """The same for two lists only if they name the same stretches in the same order."""
+        digest = hashlib.sha256()
+        for entry in self.entries:
+            digest.update(
+                f"{printable(entry.path)}\0{entry.span.start}\0{entry.span.end}\0".encode()
+            )
+        return digest.hexdigest()
+
+    def state(self, keys: list[Key]) -> str:
+        """Changes with any label, and with the size or time of any file."""
+        labels = json.dumps([cells.to_pylist() for cells in self.labels.values()])
+        return hashlib.sha256(b"".join(keys) + labels.encode()).hexdigest()
+
+
+def gather_inputs(
+    paths: AnyPath | Iterable[AnyPath] | None, manifest: AnyPath | None, encoding: str | None
+) -> Inputs:
+    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths or ())
+    if manifest is not None:
+        if paths:
+            raise ValueError("give files and folders, or a manifest, but not both")
+        return _from_manifest(Path(manifest), encoding)
+    if encoding is not None:
+        raise ValueError("encoding is that of a manifest, and none was given")
+    if not paths:
+        raise ValueError("give files or folders to analyse, or a manifest")
+    if "" in paths:
+        raise ValueError("a path is empty; write . for the current folder")
+    files, unlisted = find_audio(paths)
+    if not files:
+        raise FileNotFoundError("; ".join(str(problem.as_error()) for problem in unlisted))
+    entries = [Entry(file, file, WHOLE) for file in files]
+    return Inputs(entries, [absolute(path) for path in paths], unlisted)
+
+
+def absolute(path: AnyPath) -> str:
+    return str(Path(path).absolute())
+
+
+def _from_manifest(path: Path, encoding: str | None) -> Inputs:
+    paths, locations, spans, labels = read_manifest(path, encoding)
+    return Inputs(
+        list(map(Entry, paths, locations, spans or [WHOLE] * len(paths))),
+        [absolute(path)],
+        has_times=spans is not None,
+        labels={
+            printable(name): pa.array(map(printable, cells), pa.string())
+            for name, cells in labels.items()
+        },
+    )

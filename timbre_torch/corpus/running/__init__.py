@@ -1,0 +1,1 @@
+"""One writer and its workers, in one process or in many."""

@@ -1,0 +1,1 @@
+"""What a run writes: journal, tables, frame files and lists of problems."""

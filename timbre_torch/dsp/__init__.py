@@ -1,0 +1,1 @@
+"""Plain signal mathematics: scales, FFT sizes, interpolation and safe arithmetic."""

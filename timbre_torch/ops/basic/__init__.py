@@ -1,0 +1,1 @@
+"""The steps that other operations are made of: cutting, FFTs and products."""

@@ -1,0 +1,1 @@
+"""Operations on the envelopes of channels, (item, channel, time)."""

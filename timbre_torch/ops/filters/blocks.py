@@ -1,0 +1,79 @@
+"""Overlap-save: cutting a signal into blocks that an FFT filters without wrapping round."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from torch import Tensor
+
+from timbre_torch.core.frames import FrameGrid
+from timbre_torch.ops.basic.cutting import cut, first, pieces_for
+from timbre_torch.ops.running.modes import is_symbolic
+
+# Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
+_SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
+# Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
+_LONGEST_BLOCK = 16
+# A graph that serves any length has blocks of this multiple.
+_GRAPH_BLOCK = 3
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """`count` blocks of `size`, `step` apart, each starting `lead` before the part it keeps.
+
+    The unit is one period of the frame grid, the least span with whole numbers of samples and of
+    frames. Every block therefore starts on a sample that is also a frame.
+    """
+
+    count: int
+    size: int
+    step: int
+    lead: int
+
+    @classmethod
+    def covering(cls, length: int, grid: FrameGrid, reach: tuple[float, float]) -> Self:
+        """The cheapest blocks for filters that reach so many seconds back and ahead."""
+        if is_symbolic(length):
+            return cls.lasting(_GRAPH_BLOCK * sum(reach), length, grid, reach)
+        needed, back, ahead = _in_periods(length, grid, reach)
+        options = []
+        for size in _SIZES:
+            step = size - back - ahead
+            if step > 0 and size >= needed + max(back, ahead):
+                # One run of zeros serves as the silence both after the sound and before it.
+                options.append(cls(1, size, needed, 0))
+                break
+            if step > 0:
+                options.append(cls(-(-needed // step), size, step, back))
+                if size >= _LONGEST_BLOCK * (back + ahead):
+                    break
+        costs = [one.count * one.size * math.log(one.size * grid.phases) for one in options]
+        return options[costs.index(min(costs))]
+
+    @classmethod
+    def lasting(
+        cls, seconds: float, length: int, grid: FrameGrid, reach: tuple[float, float]
+    ) -> Self:
+        """Blocks of at least so many seconds, whose size and places do not depend on `length`."""
+        needed, back, ahead = _in_periods(length, grid, reach)
+        least = max(seconds * grid.sample_rate / grid.period, 2 * (back + ahead))
+        size = next(size for size in _SIZES if size >= least)
+        step = size - back - ahead
+        return cls(pieces_for(needed, step), size, step, back)
+
+    def cut(self, signal: Tensor, grid: FrameGrid) -> Tensor:
+        """(..., time) to (..., block, sample)."""
+        size, step, lead = (span * grid.period for span in (self.size, self.step, self.lead))
+        return cut(signal, size, step, lead, self.count)
+
+    def join(self, blocks: Tensor, length: int) -> Tensor:
+        """(..., block, point) to (..., `length`), whether the points are samples or frames."""
+        period = blocks.shape[-1] // self.size
+        kept = blocks.narrow(-1, self.lead * period, self.step * period)
+        return first(kept.flatten(-2), length)
+
+
+def _in_periods(length: int, grid: FrameGrid, reach: tuple[float, float]) -> tuple[int, int, int]:
+    back, ahead = (math.ceil(seconds * grid.sample_rate / grid.period) for seconds in reach)
+    return (length + grid.period - 1) // grid.period, back, ahead

@@ -1,0 +1,1 @@
+"""What a study is given: sounds, labels, features and ratings."""

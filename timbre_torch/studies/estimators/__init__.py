@@ -1,0 +1,1 @@
+"""Classifiers and transformers for scikit-learn, and the baselines."""

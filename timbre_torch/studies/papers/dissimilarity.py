@@ -1,0 +1,118 @@
+"""Fitting the weights of `TimbreDistance` to listeners' ratings of dissimilarity."""
+
+from collections.abc import Sequence
+from functools import partial
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from timbre_torch.core.checks import check_choice, check_range
+from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
+from timbre_torch.distance.fit import LEAST_GAP, Pairs, fit_weights, left_out
+from timbre_torch.distance.model import pairwise_gaps
+from timbre_torch.distance.weights import resolve_weights
+from timbre_torch.dsp.scales import Array
+from timbre_torch.studies.data.ratings import pair_ratings
+
+
+class RatedSounds(NamedTuple):
+    """One experiment: sounds, and how different listeners found each pair."""
+
+    sounds: Sequence[Tensor] | Tensor
+    """Waveforms (time,) of any lengths."""
+    dissimilarity: Tensor | ArrayLike
+    """(sound, sound), on any scale, with NaN for no rating. The two triangles are averaged."""
+    group: str | None = None
+    """Sets that share sounds, listeners or an author belong in one group. By default, its own."""
+
+
+class DistanceFit(NamedTuple):
+    """Correlations are Spearman's, between distances and ratings, with one for each set."""
+
+    weights: dict[str, float]
+    """For `TimbreDistance`, scaled so that the rated pairs are 1 apart on average."""
+    correlations: tuple[float, ...]
+    """With these weights, which have seen the ratings."""
+    left_out: tuple[float, ...] | None
+    """With weights fitted without the set's group. None if there is only one group."""
+
+
+def fit_distance(
+    sample_rate: float,
+    sets: RatedSounds | Sequence[RatedSounds],
+    *,
+    prior: str = "shipped",
+    shrinkage: float = 0.01,
+) -> DistanceFit:
+    """Find the positive weights whose distances correlate best with the ratings.
+
+    It maximises the mean Pearson correlation within sets, so each set may have its own scale. All
+    groups count equally. It needs SciPy.
+
+    Args:
+        sample_rate: Of all the sounds, in hertz.
+        sets: One or more experiments.
+        prior: The weights to start from and stay near: the ``"shipped"`` ones, or ``"even"`` ones,
+            with which the sounds differ equally in all components, on average.
+        shrinkage: The correlation that it costs to move all weights by a factor of e from there.
+    """
+    if find_spec("scipy") is None:
+        raise ImportError(
+            "fit_distance needs SciPy; install it with: pip install 'timbre-torch[studies]'"
+        )
+    shipped = np.array(list(resolve_weights(None).values()))
+    fit = partial(
+        fit_weights,
+        shrinkage=check_range("shrinkage", shrinkage, 1e-6),
+        prior=shipped if check_choice("prior", prior, ("shipped", "even")) == "shipped" else None,
+    )
+    experiments = rated_pairs(Profiler(sample_rate), sets)
+    weights, groups = fit(experiments), {pairs.group for pairs in experiments}
+    return DistanceFit(
+        weights=dict(zip(COMPONENTS, weights.tolist(), strict=True)),
+        correlations=tuple(pairs.spearman(weights) for pairs in experiments),
+        left_out=left_out(experiments, fit) if len(groups) > 1 else None,
+    )
+
+
+def rated_pairs(profiler: Profiler, sets: RatedSounds | Sequence[RatedSounds]) -> list[Pairs]:
+    """Check the sets, and measure the gaps between the sounds of each rated pair."""
+    sets = [sets] if isinstance(sets, RatedSounds) else list(sets)
+    if not sets or not all(isinstance(one, RatedSounds) for one in sets):
+        raise ValueError("sets must be one or more RatedSounds(sounds, dissimilarity)")
+    experiments = []
+    for index, (sounds, dissimilarity, group) in enumerate(sets):
+        try:
+            ratings = pair_ratings(dissimilarity, len(sounds))
+            rated = ~np.isnan(ratings)
+            gaps = _gaps(profiler, sounds)[rated]
+            if np.ptp(gaps, axis=0).max() < LEAST_GAP:
+                raise ValueError("all rated pairs are equally far apart; are the sounds the same?")
+        except ValueError as error:
+            raise ValueError(f"set {index}: {error}") from None
+        experiments.append(Pairs(gaps, ratings[rated], (index,) if group is None else group))
+    return experiments
+
+
+@torch.no_grad()
+def _gaps(profiler: Profiler, sounds: Sequence[Tensor] | Tensor) -> Array:
+    """The unweighted distances (pair, component) in the upper triangle."""
+    each = []
+    for index, sound in enumerate(sounds):
+        if not isinstance(sound, Tensor):
+            raise ValueError(
+                f"sound {index} must be a waveform as a tensor, got {type(sound).__name__}; "
+                "read a file with tt.load, or convert an array with torch.as_tensor"
+            )
+        if sound.ndim != 1:
+            raise ValueError(f"sound {index} must have shape (time,), got {tuple(sound.shape)}")
+        if not sound.isfinite().all():
+            raise ValueError(f"sound {index} holds samples that are NaN or infinite")
+        each.append(profiler(sound.cpu()))
+    profiles = Profiles(*map(torch.stack, zip(*each, strict=True)))
+    tables = torch.stack(list(pairwise_gaps(profiles, profiles).values()), dim=-1)
+    return tables.double().numpy()[np.triu_indices(len(each), 1)]

@@ -1,0 +1,107 @@
+"""How a sound's tracts differ from white noise's (van Elburg and Andringa, Fig. 2 to 4)."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_count, check_range
+from timbre_torch.dsp.scales import Array
+from timbre_torch.tract.model import Texture, TractFeatures
+
+_RATIO_EDGES, _TRACT_EDGES = np.linspace(-30, 30, 31), np.linspace(0, 15, 61)
+_EDGES = _RATIO_EDGES, _RATIO_EDGES, _TRACT_EDGES, _TRACT_EDGES
+_NOISE_PIECE = 10  # seconds
+
+
+class Prevalence(NamedTuple):
+    """The histogram of one map for a sound, beside white noise's. All are NumPy arrays."""
+
+    edges: Array
+    """(bin + 1,): in dB."""
+    sound: Array
+    """(bin,): in percent of the cells, which include those that lie outside the bins."""
+    noise: Array
+    """(bin,): the same for white noise."""
+    log_ratio: Array
+    """(bin,): the base-10 logarithm of `sound` over `noise`; NaN where either is 0."""
+
+
+class TractPrevalence(NamedTuple):
+    """Rows D and E of the paper's figures, from left to right."""
+
+    time_ratio: Prevalence
+    pulse: Prevalence
+    frequency_ratio: Prevalence
+    tone: Prevalence
+
+
+def tract_prevalence(
+    model: TractFeatures,
+    waveform: Tensor,
+    lengths: Lengths = None,
+    *,
+    noise_duration: float = 200.0,
+    seed: int = 0,
+) -> TractPrevalence:
+    """Histograms of a sound's centre-surround ratios and tracts, against those of white noise.
+
+    Cells count as in the area shares: in the valid channels, and not at the floor.
+
+    Args:
+        model: Gives the maps, and the sample rate.
+        waveform: (..., time). Several sounds are pooled.
+        lengths: In samples, for a padded batch.
+        noise_duration: Seconds of noise, which bound how rare a value the ratios can show.
+        seed: Of the noise.
+
+    Example:
+        >>> clicks = (torch.arange(16000) % 2000 == 0) + 0.001 * torch.randn(16000)
+        >>> pulse = tract_prevalence(TractFeatures(16000), clicks, noise_duration=5).pulse
+        >>> bool(pulse.log_ratio[pulse.edges[:-1] == 10] > 1)
+        True
+    """
+    if not isinstance(model, TractFeatures):
+        raise TypeError(f"model must be a TractFeatures, got {type(model).__name__}")
+    batch = as_batch(waveform, lengths).data
+    duration = check_range("noise_duration", noise_duration, 1, 1e5)
+    generator = torch.Generator().manual_seed(check_count("seed", seed, 0, 2**63 - 1))
+    # Noise counts only where it is steady, away from its own start and end.
+    margin = model.filterbank.ringing
+    skip = round(margin * model.frame_rate)
+
+    def noises() -> Iterator[Tensor]:
+        for start in np.arange(0, duration, _NOISE_PIECE):
+            seconds = min(_NOISE_PIECE, duration - start) + 2 * margin
+            yield torch.randn(round(seconds * model.sample_rate), generator=generator).to(batch)
+
+    sound = _percentages(model, batch, slice(None))
+    noise = _percentages(model, noises(), slice(skip, -2 * skip))
+    time, frequency, pulse, tone = map(_compare, _EDGES, sound, noise)
+    return TractPrevalence(time, pulse, frequency, tone)
+
+
+@torch.no_grad()
+def _percentages(model: TractFeatures, sounds: Iterable[Tensor], frames: slice) -> list[Array]:
+    def read(texture: Texture) -> tuple[Tensor, ...]:
+        maps = texture.area, *texture.ratios, *texture.tracts
+        return tuple(cells[:, model.valid_channels, frames] for cells in maps)
+
+    counts, total = [np.zeros(len(edges) - 1) for edges in _EDGES], 0.0
+    for sound in sounds:
+        area, *maps = (cells.cpu().double().numpy() for cells in model._analyse(sound[None], read))
+        total += area.sum()
+        for count, cells, edges in zip(counts, maps, _EDGES, strict=True):
+            count += np.histogram(cells, len(count), (edges[0], edges[-1]), weights=area)[0]
+    if not total > 0:
+        raise ValueError("the waveform is silent or not finite, so it has no histogram")
+    return [100 * count / total for count in counts]
+
+
+def _compare(edges: Array, sound: Array, noise: Array) -> Prevalence:
+    both = (sound > 0) & (noise > 0)
+    ratio = np.divide(sound, noise, out=np.full_like(sound, np.nan), where=both)
+    return Prevalence(edges.copy(), sound, noise, np.log10(ratio))

@@ -1,0 +1,1 @@
+"""The descriptors and their statistics (section III)."""

@@ -1,0 +1,132 @@
+"""Descriptors of a spectrogram (sections III-B and III-D).
+
+Each maps values that are not negative, of shape (..., bin, frame), to (..., frame). `frequencies`
+has shape (bin,), or the spectrogram's shape when they change, as those of partials do. A silent
+frame reads 0.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_flag, check_range
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.dsp.profiles import central_moments
+from timbre_torch.ops.running.tiles import map_items, map_tiles
+from timbre_torch.ops.spectra import descriptors as measures
+
+FLATNESS_FLOOR = 1e-10
+
+
+def per_frame(measure: Callable[..., Tensor], spectrogram: Tensor, *frequencies: Tensor) -> Tensor:
+    """Check the input and apply a measure of (item, frame, bin) that keeps the first two axes."""
+    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
+    axes = [_frequency_axis(one, spectrogram).to(batch.data.dtype) for one in frequencies]
+    return batch.unflatten(map_tiles(measure, batch.data.mT, *axes))
+
+
+def _frequency_axis(frequencies: Tensor, spectrogram: Tensor) -> Tensor:
+    if not isinstance(frequencies, Tensor):
+        raise TypeError(f"frequencies must be a torch.Tensor, got {type(frequencies).__name__}")
+    if frequencies.shape == spectrogram.shape:
+        return frequencies.reshape(-1, *spectrogram.shape[-2:]).mT
+    if frequencies.shape != spectrogram.shape[-2:-1]:
+        raise ValueError(
+            f"frequencies must have shape ({spectrogram.shape[-2]},), one for each bin, or the "
+            f"spectrogram's shape {tuple(spectrogram.shape)}; got {tuple(frequencies.shape)}"
+        )
+    return frequencies[None, None]
+
+
+def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
+    """Centroid, spread, skewness, kurtosis and slope together."""
+    sums = per_frame(central_moments, spectrogram, frequencies)
+    axis = _frequency_axis(frequencies, spectrogram).to(sums.dtype)
+    shape = measures.shape_from(sums.reshape(-1, *sums.shape[-2:]), axis)
+    return shape.reshape(sums.shape).unbind(-1)
+
+
+def centroid(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
+    """The centre of gravity of each frame (Eq. 7).
+
+    Example:
+        >>> centroid(torch.tensor([[3.0], [1.0]]), torch.tensor([100.0, 500.0]))
+        tensor([200.])
+    """
+    return moments(spectrogram, frequencies)[0]
+
+
+def spread(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
+    """The standard deviation about the centroid (Eq. 8)."""
+    return moments(spectrogram, frequencies)[1]
+
+
+def skewness(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
+    """The asymmetry about the centroid (Eq. 9)."""
+    return moments(spectrogram, frequencies)[2]
+
+
+def kurtosis(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
+    """The weight of the tails, 3 for a Gaussian (Eq. 10)."""
+    return moments(spectrogram, frequencies)[3]
+
+
+def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
+    """The least-squares slope of the values' shares against frequency (Eq. 11)."""
+    return moments(spectrogram, frequencies)[4]
+
+
+def decrease(spectrogram: Tensor) -> Tensor:
+    """The mean slope from the first bin to each of the others (Eq. 12)."""
+    return per_frame(measures.decrease, spectrogram)
+
+
+def rolloff(
+    spectrogram: Tensor,
+    frequencies: Tensor,
+    *,
+    square: bool = False,
+    share: float = measures.ROLLOFF_SHARE,
+) -> Tensor:
+    """The frequency of the first bin at which the running sum passes `share` (Eq. 13).
+
+    The sum is one of powers, so set `square` for magnitudes. The gradient is a smooth stand-in's.
+    """
+    measure = partial(measures.rolloff, share=check_range("share", share, 0.01, 0.999))
+    return per_frame(measure, _powers(spectrogram, square), frequencies)
+
+
+def energy(spectrogram: Tensor, *, square: bool = False) -> Tensor:
+    """The sum of each frame's powers (section III-B1). Set `square` for magnitudes."""
+    return _powers(spectrogram, square).sum(-2)
+
+
+def _powers(spectrogram: Tensor, square: bool) -> Tensor:
+    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
+    return batch.unflatten(batch.data.square() if check_flag("square", square) else batch.data)
+
+
+def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0) -> Tensor:
+    """One minus the normalised correlation of each frame with the one before (Eq. 24).
+
+    The first frame copies the second. `lengths` counts frames. `eps` is added to the product of
+    the norms; without it, a frame that follows silence reads 0.
+    """
+    measure = partial(measures.variation, eps=check_range("eps", eps, 0))
+    batch = as_batch(spectrogram, lengths, axes=("bin", "frame"))
+    changes = zero_padding(F.pad(map_items(measure, batch.data.mT), (1, 0)), batch.lengths)
+    return batch.unflatten(torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1))
+
+
+def flatness(spectrogram: Tensor) -> Tensor:
+    """The geometric over the arithmetic mean (Eq. 14), after adding 1e-10 of the latter."""
+    return per_frame(partial(measures.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 0]
+
+
+def crest(spectrogram: Tensor) -> Tensor:
+    """The maximum over the arithmetic mean (Eq. 15)."""
+    return per_frame(partial(measures.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 1]

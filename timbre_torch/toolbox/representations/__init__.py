@@ -1,0 +1,1 @@
+"""The inputs of the descriptors: envelope, frames and spectrograms (section II-B)."""

@@ -1,0 +1,86 @@
+"""The temporal energy envelope."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.frames import FrameGrid, hann_average
+from timbre_torch.core.layer import FramedLayer
+from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.dsp.arithmetic import peak, safe_sqrt
+from timbre_torch.ops.running.tiles import map_items
+from timbre_torch.toolbox.conventions import look_up
+from timbre_torch.toolbox.representations.framing import Framing, power_of_two
+
+# After so many periods of its cut-off, the filter's response has fallen to 1e-7.
+_RINGING = 5.2
+_LEEWAY = 2
+HIGHEST_CUTOFF = 150
+
+
+class TemporalEnvelope(FramedLayer):
+    """The modulus of the analytic signal, low-pass filtered (section II-B1).
+
+    The filter is a causal third-order Butterworth. It delays by ``1 / (pi * cutoff)`` seconds, and
+    after a sudden end it rings a little below zero.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        cutoff: Of the filter, in hertz.
+        conventions: ``"paper"`` gives about 1000 frames a second, ``"matlab"`` every sample.
+        trainable: Learn the cut-off, within a factor of two.
+
+    Shape:
+        Waveform (..., time) to (..., frame).
+
+    Example:
+        >>> TemporalEnvelope(16000)(0.25 * torch.sin(torch.arange(16000.0)))[800]
+        tensor(0.2500)
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        cutoff: float = 5,
+        conventions: str = "paper",
+        trainable: bool = False,
+    ) -> None:
+        settings = look_up(conventions)
+        super().__init__(Framing.spaced(check_audio_rate(sample_rate), 1 / settings.envelope_rate))
+        self._settings, self._samples = settings, FrameGrid(self.sample_rate)
+        cutoff = check_range("cutoff", cutoff, 1, HIGHEST_CUTOFF)
+        self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable, unit="Hz")
+        self._taps = math.ceil(_RINGING * _LEEWAY * self.frame_rate / cutoff)
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        batch = as_batch(waveform, lengths)
+        modulus = self._modulus(batch.data, batch.lengths)
+        return batch.unflatten(self._smooth(modulus, self.grid.count(batch.lengths)))
+
+    def _modulus(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
+        """The envelope before the filter, averaged into frames."""
+        loudest = peak(waveform.detach().abs())
+        power = self._settings.analytic_power(
+            waveform / loudest, lengths, self._samples, self._cache
+        )
+        hop = self.grid.period
+        modulus = map_items(lambda items: hann_average(safe_sqrt(items)[:, None], hop)[:, 0], power)
+        return zero_padding(modulus * loudest, self.grid.count(lengths))
+
+    def _smooth(self, modulus: Tensor, frames: Tensor | None) -> Tensor:
+        size = power_of_two(self._taps)
+        angle = (
+            math.pi / size * torch.arange(size // 2 + 1, dtype=modulus.dtype, device=modulus.device)
+        )
+        corner = torch.tan(math.pi / self.frame_rate * self.cutoff(modulus))
+        # The bilinear transform's s is the ratio of these two, which stay finite at Nyquist.
+        above, below = angle.sin(), corner * angle.cos()
+        pair = torch.complex(below.square() - above.square(), above * below)
+        butterworth = below**3 / (torch.complex(below, above) * pair)
+        kernel = torch.fft.irfft(butterworth)[: self._taps]
+        return self._settings.convolve(modulus, kernel, frames)

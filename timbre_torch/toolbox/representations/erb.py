@@ -1,0 +1,157 @@
+"""The two auditory spectrograms (section II-B3)."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from timbre_torch.core.bank import Bands
+from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.quantity import Quantity
+from timbre_torch.dsp.arithmetic import matmul, peak, safe_power
+from timbre_torch.dsp.scales import erb_to_hz, erb_width, hz_to_erb
+from timbre_torch.ops.basic.cutting import cut
+from timbre_torch.ops.filters.gammatone import GammatoneBank
+from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.toolbox.conventions import look_up
+from timbre_torch.toolbox.representations import framing
+
+_LOWEST_CENTER, _HIGHEST_CENTER, _BANDS_PER_ERB = 30.0, 16000.0, 2
+# A fourth-order gammatone's ERB over its decay rate in hertz, and that rate at 0 Hz.
+_ERB_PER_DECAY = 0.982
+_LEAST_DECAY = erb_width(0.0) / _ERB_PER_DECAY
+# The FFT's window: its duration, the time from its centre of energy to its end, its decay rate.
+_WINDOW, _AHEAD, _WINDOW_DECAY = 2048 / 44100, 484 / 44100, _LEAST_DECAY / 0.495
+
+
+class ERBBands(Bands):
+    """What the two share: bands half an ERB apart, and the compression of their powers.
+
+    The `bandwidths` are equivalent rectangular ones.
+    """
+
+    _ahead: float
+    """The seconds that a frame reaches past its time."""
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        exponent: float | None = None,
+        conventions: str = "paper",
+        trainable: bool = False,
+    ) -> None:
+        settings, sample_rate = look_up(conventions), check_audio_rate(sample_rate)
+        needs = settings.needs(round(self._ahead * sample_rate))
+        super().__init__(framing.Framing.spaced(sample_rate, framing.HOP, needs))
+        self._settings = settings
+
+        nyquist = sample_rate / 2
+        top = min(_HIGHEST_CENTER, nyquist - erb_width(nyquist) / 2)
+        low, high = hz_to_erb(_LOWEST_CENTER), hz_to_erb(top)
+        numbers = np.linspace(low, high, round(_BANDS_PER_ERB * (high - low)))
+        centers = erb_to_hz(numbers)
+        lowest, highest = erb_to_hz(numbers - 2).clip(15), erb_to_hz(numbers + 2).clip(max=nyquist)
+        self.centers = Quantity(centers, lowest, highest, trainable=trainable, unit="Hz")
+        self._nominal: tuple[float, ...] = tuple(centers.tolist())
+        self.widths = Quantity.around(erb_width(centers), 1.5, trainable=trainable, unit="Hz")
+        exponent = settings.erb_exponent if exponent is None else exponent
+        exponent = check_range("exponent", exponent, 0.2, 1)
+        self.exponent = Quantity(exponent, 0.1, 1.5, trainable=trainable)
+        ear = settings.ear_response
+        self.ear = framing.constant(ear(sample_rate)) if ear else None
+
+    def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        batch = as_batch(waveform, lengths)
+        exponent, loudest = self.exponent(batch.data), peak(batch.data.detach().abs())
+        signal = batch.data / loudest
+        if self.ear is not None:
+            signal = self._settings.convolve(signal, self.ear(signal), batch.lengths)
+        power = self._band_power(signal, batch.lengths)
+        values = safe_power(power, exponent) * loudest[..., None] ** (2 * exponent)
+        return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))
+
+    def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
+        """(item, time) to (item, frame, band)."""
+        raise NotImplementedError
+
+
+class ERBSpectrogram(ERBBands):
+    """Power in auditory bands, by weighting an FFT. All bands have the same response in time.
+
+    The window is the reversed envelope of a narrow gammatone, and the weights widen each band to
+    its ERB. A sine at a band's centre reads about its squared amplitude from 1 kHz up. Lower bands
+    are broader and flatter than their ERB, since the window alone is 50 Hz wide.
+
+    Args:
+        sample_rate: Of the waveform, in hertz.
+        exponent: The compression of the powers: by default 1, or 0.25 with ``"matlab"``.
+        conventions: ``"matlab"`` adds an outer and middle ear filter, and is not calibrated.
+        trainable: Learn the centres (within two ERBs), the widths (within a factor of 1.5) and
+            the exponent.
+
+    Shape:
+        Waveform (..., time) to (..., band, frame), with a frame every 5.8 ms. The bands start at
+        30 Hz and end at 16 kHz, or below Nyquist.
+
+    Example:
+        >>> ERBSpectrogram(44100)(torch.randn(44100)).shape
+        torch.Size([77, 173])
+    """
+
+    _ahead = _AHEAD
+
+    def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
+        rate, settings = self.sample_rate, self._settings
+        length = round(_WINDOW * rate)
+        size = framing.power_of_two(length)
+        age = torch.arange(length - 1, -1, -1, dtype=signal.dtype, device=signal.device) / rate
+        window = age**3 * torch.exp(-2 * math.pi * _WINDOW_DECAY * age)
+        window = window / window.amax(-1)
+        weights = self._weights(size, signal)
+        if settings.calibrated:
+            weights = weights * (framing.energy_scale(window, size).square() * size / rate)
+        else:
+            weights = weights / weights.amax()
+
+        def band_power(frames: Tensor) -> Tensor:
+            return matmul(framing.power_spectra(frames, window, size)[..., : len(weights)], weights)
+
+        lead, count = length - round(_AHEAD * rate), self.grid.count(signal.shape[-1])
+        frames = cut(signal, length, self.grid.period, lead, count)
+        return map_tiles(band_power, frames)
+
+    def _weights(self, size: int, like: Tensor) -> Tensor:
+        """(bin, band). Each band's weights add up to its ERB."""
+        centers, widths = self.centers(like), self.widths(like)
+        bins = torch.arange(size // 2 + self._settings.keeps_nyquist, device=like.device)
+        frequencies = (
+            (bins + self._settings.erb_bin_offset).to(like.dtype) * self.sample_rate / size
+        )
+        # The window has widened every band already. Its share stays fixed when widths learn.
+        window_share = (_LEAST_DECAY * _ERB_PER_DECAY / self.widths.initial.to(like.dtype)).square()
+        excess = (widths / _ERB_PER_DECAY).square() * (1 - window_share)
+        # The clamp keeps the tails clear of slow subnormal numbers.
+        shape = (1 + (frequencies[:, None] - centers).square() / excess).clamp_max(1e6) ** -4
+        weights: Tensor = shape * widths / shape.sum(0)
+        return weights
+
+
+class GammatoneSpectrogram(ERBBands):
+    """Power in auditory bands, from gammatone filters. Lower bands answer later and for longer.
+
+    A sine at a band's centre reads its squared amplitude. The arguments and shapes are those of
+    `ERBSpectrogram`.
+
+    Example:
+        >>> GammatoneSpectrogram(22050)(torch.randn(22050)).shape
+        torch.Size([69, 173])
+    """
+
+    _ahead = framing.HOP
+
+    def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
+        bank = GammatoneBank(self.centers(signal), self.widths(signal), self._nominal, self._cache)
+        return self._settings.band_power(signal, lengths, bank, self.grid)
