@@ -23,14 +23,19 @@ import tests.release
 
 def record(folder: Path) -> None:
     # These import timbre_torch, and so must wait until that is the release's.
+    from tests.release.interface import command_line
     from tests.release.record import ARCHIVE
+    from tests.release.recording import names
     from tests.release.recording.cases import CASES
+    from tests.release.recording.files import written_files
     from tests.release.recording.inputs import make_inputs
     from tests.release.recording.layers import completed, layer_files
 
     cases, inputs = [completed(case) for case in CASES], make_inputs()
     np.savez(stored := io.BytesIO(), **{name: x.numpy() for name, x in inputs.items()})
     samples = {"inputs.npz": stored.getvalue()}
+    samples["selections.json"] = json.dumps(names.selections()).encode()
+    samples |= {f"files/{name}": data for name, data in written_files(inputs).items()}
     for case in cases:
         samples |= {f"layers/{case.name}/{name}": data for name, data in layer_files(case, inputs)}
 
@@ -39,6 +44,10 @@ def record(folder: Path) -> None:
     for fields in programs.values():
         del fields["name"]
     write_rows(folder / "cases.json", programs)
+    write_rows(folder / "names.json", names.public_names())
+    write_rows(folder / "modules.json", names.module_paths())
+    write_rows(folder / "flags.json", command_line())
+    write_rows(folder / "columns.json", names.column_units())
     write_archive(folder / ARCHIVE, samples)
 
 

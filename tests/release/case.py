@@ -47,9 +47,13 @@ def moved_weights(outputs, layer):
     # Weights of changing sign, since some outputs have a constant sum.
     loss = sum((x.flatten() * torch.arange(1, x.numel() + 1).sin()).sum() for x in outputs.values())
     loss.backward()
-    torch.optim.Adam(layer.parameters(), lr=0.01).step()
-    slopes = {name: one.grad for name, one in layer.named_parameters() if one.grad is not None}
-    return [name for name, slope in slopes.items() if slope.abs().max() > 0]
+    moved = []
+    for name, parameter in layer.named_parameters():
+        if parameter.grad is not None and parameter.grad.abs().max() > 0:
+            # Adam's first step, without the seconds that torch.optim takes to import a compiler.
+            parameter.detach().sub_(0.01 * parameter.grad.sign())
+            moved.append(name)
+    return moved
 
 
 def _by_name(result):

@@ -28,3 +28,10 @@ def test_no_feature_can_be_zeroed_or_off_by_one_percent(record, factor):
     caught = {line.split()[0] for line in departures(spoilt, samples, prefix)}
     labels = [f"{prefix}/{name}" for name in samples]
     assert [one for one in labels if one not in caught and not is_corrected(one)] == []
+
+
+@every_release
+def test_every_public_layer_is_saved_in_the_record(record):
+    names = record.read("names.json")
+    layers = {path for path, about in names.items() if "Module" in about.get("bases", ())}
+    assert layers == {f"timbre_torch.{case.layer}" for case in record.cases if case.is_saved}

@@ -75,14 +75,14 @@ CASES = [
     _saved("AuditoryModel(paper)", f"8000, {BAND}, {PAPER}, full_scale_db=94", FORWARD),
     _saved("AuditorySpectrogram", f"8000, {BAND}", FRAMED),
     *(
-        _saved(f"{layer}{suffix}", f"8000{option}", calls)
-        for layer, calls in {
-            "TemporalEnvelope": FRAMED,
-            "FramedSignal": FRAMED,
-            "STFTSpectrogram": FRAMED,
-            "ERBSpectrogram": FRAMED,
-            "GammatoneSpectrogram": FRAMED,
-        }.items()
+        _saved(f"{layer}{suffix}", f"8000{option}", FRAMED)
+        for layer in (
+            "TemporalEnvelope",
+            "FramedSignal",
+            "STFTSpectrogram",
+            "ERBSpectrogram",
+            "GammatoneSpectrogram",
+        )
         for suffix, option in (("", ""), ("(matlab)", f", {MATLAB}"))
     ),
     _saved("SwipePitch", f"8000, {PITCH}", FRAMED),

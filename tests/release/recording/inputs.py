@@ -13,7 +13,7 @@ def make_inputs() -> dict[str, Tensor]:
     inputs = {"sounds": sounds, "lengths": lengths, "channels": channels[..., :1200]}
     inputs["channel_lengths"] = lengths // 2
     for name, rate in (("44k", 44100), ("16k", 16000)):
-        inputs[f"sounds_{name}"], inputs[f"lengths_{name}"] = four_sounds(rate, 0.6)
+        inputs[f"sounds_{name}"], inputs[f"lengths_{name}"] = four_sounds(rate, 0.5)
     return {name: tensor.contiguous() for name, tensor in inputs.items()}
 
 
@@ -32,11 +32,13 @@ def four_sounds(rate: int, duration: float) -> tuple[Tensor, Tensor]:
 
     rise = 1 - torch.exp(-t / 0.015)
     plucked = partials(233 * t, 233, 1, 4e-4) * rise * torch.exp(-5 * t) * (1 + 0.3 * sine(47))
-    swell = torch.sin(math.pi * (t / (0.8 * duration)).clamp_max(1)) * (1 + 0.4 * sine(7.3))
-    bowed = partials(347 * t + 0.9 * sine(5.7), 400, 0.7) * swell
-    burst = noise[2].roll(99) * rise * torch.exp(-7 * t) * (1 + 0.7 * sine(19)) + 0.5 * sine(611)
+    # A wider vibrato, or noise without a pitch, would leave the choice of partials to rounding.
+    swell = torch.sin(math.pi * t / (0.9 * duration)) * (1 + 0.4 * sine(7.3))
+    bowed = partials(347 * t + 0.07 * sine(5.7), 350, 0.7) * swell
+    breath = noise[2].roll(99) + 2 * partials(293 * t, 293, 0.5)
+    burst = breath * rise * torch.exp(-7 * t) * (1 + 0.7 * sine(19))
     glide = partials(131 * t + 23 * t**2, 170, 1.4) * rise * (1 + 0.8 * sine(71)) * (1.2 - t)
-    sounds = torch.stack([0.2 * plucked, 0.1 * bowed, 0.1 * burst, 0.15 * glide]) + 0.004 * noise
+    sounds = torch.stack([0.2 * plucked, 0.1 * bowed, 0.03 * burst, 0.15 * glide]) + 0.004 * noise
     lengths = (torch.tensor([1, 0.83, 0.67, 0.9]) * len(t)).long()
     sounds *= torch.arange(len(t)) < lengths[:, None]
     # Twelve bits compress well.

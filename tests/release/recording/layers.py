@@ -18,7 +18,7 @@ from tests.release.case import Case, in_float64, moved_weights
 from tests.release.comparison import TOLERANCE
 
 SAMPLES = 48  # of each output
-DITHER, TRIALS = 1e-5, 6  # a hundred times the rounding of float32
+DITHER, TRIALS = 5e-5, 10  # hundreds of times the rounding of float32
 
 
 def completed(case: Case) -> Case:
