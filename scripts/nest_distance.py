@@ -16,9 +16,9 @@ import torch
 import timbre_torch as tt
 from scripts.fit_distance import RATE, print_table, read_sets
 from scripts.listener_data import data_path
+from timbre_torch.core.precision import Array
 from timbre_torch.distance.components import COMPONENTS, Profiler
 from timbre_torch.distance.fit import Pairs, fit_weights, left_out
-from timbre_torch.dsp.scales import Array
 from timbre_torch.studies import RatedSounds
 from timbre_torch.studies.papers.dissimilarity import rated_pairs
 

@@ -25,6 +25,8 @@ SETS: dict[str, type[Analyser]] = {
     "tract": TractFeatures,
     "mps": ModulationPowerSpectrum,
 }
+# What runs when no set is named. It is released, and never changes.
+DEFAULT_SETS = ("auditory", "toolbox", "cqt", "tract", "mps")
 
 
 class TimbreFeatures(Layer):
@@ -32,7 +34,7 @@ class TimbreFeatures(Layer):
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        sets: Which analysers to run, in the order of their columns. By default, all.
+        sets: Which analysers to run, in the order of their columns. By default, the five models.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
             What they do not need is not computed. Within a set, columns follow the order given.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`.
@@ -65,11 +67,11 @@ class TimbreFeatures(Layer):
         trainable: bool = False,
     ) -> None:
         super().__init__()
-        sets = list(SETS) if sets is None else check_names("sets", sets)
+        sets = list(DEFAULT_SETS) if sets is None else check_names("sets", sets)
         available = _available(sets)
         chosen = list(available) if features is None else _select(features, list(available))
         options = {
-            check_choice("options", name, sets): kept for name, kept in (options or {}).items()
+            check_choice("options", name, sets): given for name, given in (options or {}).items()
         }
 
         self.analysers = nn.ModuleDict()
@@ -101,8 +103,8 @@ class TimbreFeatures(Layer):
 
 
 def feature_names(patterns: Sequence[str]) -> list[str]:
-    """The names that match, from all sets."""
-    return _select(patterns, list(_available(list(SETS))))
+    """The names that match, from the default sets."""
+    return _select(patterns, list(_available(DEFAULT_SETS)))
 
 
 def _available(sets: Sequence[str]) -> dict[str, Feature]:

@@ -8,7 +8,7 @@ from scipy.signal import find_peaks
 import timbre_torch as tt
 from tests.helpers import assert_near, assert_same_features, note, times, tone
 from tests.reference import auditory as plain
-from timbre_torch.auditory.roughness.factors import shape_factor
+from timbre_torch.ops.envelopes.fluctuation import shape_factor
 
 NOTES = [
     "freesound/cello_C2_t1.flac",

@@ -7,10 +7,12 @@ import torch
 from tests.contract.case import loss_of
 from tests.contract.layers import every_layer
 from tests.contract.work import Work
+from timbre_torch.ops.running.tables import cached_tables
 
 
 def work_for(case, layer, duration, device, backward=False):
     signal = case.feed(torch.randn(round(duration * case.rate), device=device))
+    cached_tables.clear()
     with Work() as work:
         outputs = case.run(layer, signal.requires_grad_(backward))
         if backward:

@@ -8,8 +8,8 @@ from tests.mps.sounds import ripple, summit
 from tests.reference import mps as plain
 from timbre_torch.mps.bubble import Bubble
 from timbre_torch.mps.filter import ModulationFilter
-from timbre_torch.mps.griffin_lim import random_phasors
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
+from timbre_torch.ops.spectra.griffin_lim import random_phasors
 
 
 @pytest.mark.parametrize("length", [1, 5000, 400_000])

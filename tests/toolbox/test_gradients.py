@@ -9,10 +9,10 @@ from torch.autograd import gradcheck, gradgradcheck
 from tests.helpers import times
 from tests.toolbox.sounds import harmonics, toolbox
 from timbre_torch import toolbox as descriptors
+from timbre_torch.ops.basic.quantiles import smooth_quantiles
 from timbre_torch.ops.spectra.descriptors import smooth_rolloff
+from timbre_torch.ops.spectra.waveform import expected_crossings
 from timbre_torch.toolbox import catalogue
-from timbre_torch.toolbox.descriptors.statistics import smooth_quantiles
-from timbre_torch.toolbox.descriptors.waveform import expected_crossings
 from timbre_torch.toolbox.pitch.swipe import SwipePitch
 
 RATE = 8000

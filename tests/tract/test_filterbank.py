@@ -6,6 +6,7 @@ import timbre_torch as tt
 from scripts.tract_figures import RATE, distance_table
 from tests.helpers import assert_near, tone
 from tests.reference import tract as plain
+from timbre_torch.ops.running.tables import cached_tables
 
 
 @pytest.mark.parametrize(
@@ -67,9 +68,10 @@ def test_white_noise_rises_by_6_db_an_octave():
 @pytest.mark.parametrize("sample_rate", [8000, 44100, 48000, 192000])
 def test_one_set_of_tables_under_30_mb_serves_every_length(sample_rate):
     model, sizes = tt.TractFeatures(sample_rate), set()
+    cached_tables.clear()
     for shape in [(1,), (3, sample_rate), (12 * sample_rate,)]:
         model(torch.randn(shape))
-        sizes.add(model.filterbank._tables.nbytes)
+        sizes.add(cached_tables.nbytes)
     (tables,) = sizes
     assert 0 < tables < 30e6 - sum(buffer.nbytes for buffer in model.buffers())
 

@@ -3,18 +3,12 @@
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import peak, squared_modulus
-from timbre_torch.ops.envelopes.compression import gated_root
-from timbre_torch.ops.filters.plan import analytic_power
-from timbre_torch.ops.running.tiles import map_tiles
-
-# 100 dB below the item's peak. Lower, and the root of float32 rounding noise would show.
-FLOOR = 1e-5
 
 
 class HilbertEnvelope(FramedLayer):
@@ -58,23 +52,19 @@ class HilbertEnvelope(FramedLayer):
             return self.forward(signal[None], lengths)[0]
         batch = as_batch(signal, lengths, axes=("channel", "time"), allow_complex=True)
         if batch.data.is_complex():
-            power = squared_modulus(batch.data[..., :: self._whole_hop()])
+            power = ops.squared_modulus(batch.data[..., :: self._whole_hop()])
         else:
             power = self._analytic_power(batch.data, batch.lengths)
-        return batch.unflatten(self._compress(power))
+        return batch.unflatten(ops.compress(power, self._exponent(power)))
 
-    def _compress(self, power: Tensor) -> Tensor:
-        """Squared envelopes (item, channel, frame) to compressed ones, in their place."""
-        exponent = self.exponent(power)
-
-        def compress(power: Tensor, loudest: Tensor) -> Tensor:
-            return gated_root(power, self._fixed_exponent or exponent, FLOOR, loudest)
-
-        return map_tiles(compress, power, peak(power, dims=2), recycle=True)
+    def _exponent(self, like: Tensor) -> Tensor | float:
+        """A plain number where it cannot learn, since some powers are much quicker than others."""
+        exponent: Tensor = self.exponent(like)
+        return self._fixed_exponent or exponent
 
     def _analytic_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
         lengths = None if lengths is None else lengths[:, None].expand(signal.shape[:2]).flatten()
-        power = analytic_power(signal.flatten(0, 1), lengths, self.grid, self._cache)
+        power = ops.analytic_power(signal.flatten(0, 1), lengths, self.grid)
         return torch.unflatten(power, 0, signal.shape[:2])
 
     def _whole_hop(self) -> int:

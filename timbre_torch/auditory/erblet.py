@@ -6,12 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.bank import CochlearBank
+from timbre_torch import ops
+from timbre_torch.core.bank import Filters, ResponseBank
+from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.scales import Array, Values, erb_to_hz, erb_width, hz_to_erb
-from timbre_torch.ops.filters.plan import EDGE_REACH, Filters, edge_taper
+from timbre_torch.dsp.scales import Values, erb_to_hz, erb_width, hz_to_erb
 
 TOP_FREQUENCY = 22050.0
 # The paper's grid has 85 steps from 0 Hz to its top frequency, and calls that two an ERB.
@@ -48,7 +50,7 @@ def erblet_centers(filters_per_erb: float, low: float, high: float) -> Array:
     return np.minimum(erb_to_hz(np.arange(first, last + 1, dtype=np.float64) * step), high)
 
 
-class ERBletFilterbank(CochlearBank):
+class ERBletFilterbank(ResponseBank):
     """Gaussian filters, evenly spaced on the ERB scale (section II-A).
 
     The output is analytic: its real part is the filtered signal and its modulus the envelope.
@@ -104,21 +106,28 @@ class ERBletFilterbank(CochlearBank):
         else:
             self._supports = erblet_supports(centers, centers, widths, self.sample_rate)
 
+    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
+        """With `power`, return the squared modulus, and never store the complex signal."""
+        batch = as_batch(waveform, lengths)
+        filters = self._filters(batch.data)
+        return batch.unflatten(
+            ops.filter_bank(batch.data, batch.lengths, filters, self.grid, power)
+        )
+
     def _initial_gains(self) -> Array:
         """The untrained gains (channel, frequency), finely enough sampled for inner products."""
         centers, widths = (torch.from_numpy(q.initial_value) for q in (self.centers, self.widths))
         top = self._supports[-1][1]
         frequencies = torch.arange(0, top, 2.0, dtype=torch.float64, device="cpu")
-        return self._gains(frequencies, centers, widths).numpy()
-
-    def _gains(self, frequencies: Tensor, centers: Tensor, widths: Tensor) -> Tensor:
-        taper = edge_taper(torch.minimum(frequencies, self.sample_rate / 2 - frequencies))
-        return taper * erblet(frequencies, centers, widths)
+        return _response(frequencies, slice(None), centers, widths, self.sample_rate).numpy()
 
     def _filters(self, like: Tensor) -> Filters:
-        centers, widths = self.centers(like), self.widths(like)
+        parameters = self.centers(like), self.widths(like), self.sample_rate
+        return Filters(_response, parameters, self._supports, (ops.EDGE_REACH, ops.EDGE_REACH))
 
-        def response(frequencies: Tensor, select: slice) -> Tensor:
-            return self._gains(frequencies, centers[select], widths[select])
 
-        return Filters(response, self._supports, (EDGE_REACH, EDGE_REACH))
+def _response(
+    frequencies: Tensor, select: slice, centers: Tensor, widths: Tensor, sample_rate: float
+) -> Tensor:
+    taper = ops.edge_taper(torch.minimum(frequencies, sample_rate / 2 - frequencies))
+    return taper * erblet(frequencies, centers[select], widths[select])

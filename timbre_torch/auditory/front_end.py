@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.envelope import HilbertEnvelope
 from timbre_torch.auditory.erblet import ERBletFilterbank
 from timbre_torch.core.batch import Lengths, as_batch
@@ -35,5 +36,8 @@ class AuditoryFrontEnd(FramedLayer):
     def envelopes(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         """The compressed envelopes (..., channel, time), at ``filterbank.frame_rate``."""
         batch = as_batch(waveform, lengths)
+        if not ops.may_bypass(self.envelope, HilbertEnvelope):
+            analytic = self.filterbank(batch.data, batch.lengths)
+            return batch.unflatten(self.envelope(analytic))
         power = self.filterbank(batch.data, batch.lengths, power=True)
-        return batch.unflatten(self.envelope._compress(power))
+        return batch.unflatten(ops.compress(power, self.envelope._exponent(power)))

@@ -2,16 +2,15 @@
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.running.tiles import map_tiles
 
 
 class LateralInhibition(Layer):
@@ -53,23 +52,18 @@ class LateralInhibition(Layer):
 
     def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(envelopes, lengths, axes=("channel", "frame"))
-        strength, share = self.strength(batch.data), self._shares(batch.data)
-        from_below, from_above = (strength * share)[:, None], (strength * (1 - share))[:, None]
+        return batch.unflatten(ops.inhibit(batch.data, weights=self._weights(batch.data)))
 
-        def inhibit(envelopes: Tensor) -> Tensor:
-            padded = F.pad(envelopes, (0, 0, 1, 1))
-            inhibited = envelopes.addcmul(from_below, padded[:, :-2], value=-1)
-            return inhibited.addcmul(from_above, padded[:, 2:], value=-1).relu()
-
-        return batch.unflatten(map_tiles(inhibit, batch.data, dim=2))
-
-    def _shares(self, envelopes: Tensor) -> Tensor:
+    def _weights(self, envelopes: Tensor) -> tuple[Tensor, Tensor]:
+        """(channel, 1): of the neighbour below, and of the one above."""
+        strength = self.strength(envelopes)
         channels, expected = envelopes.shape[1], len(self.share_below)
         if expected not in (1, channels):
             raise ValueError(f"responses has {expected} channels but the input has {channels}")
         index = torch.arange(channels, device=envelopes.device)
         share = self.share_below.to(envelopes.dtype).expand(channels)
-        return share.masked_fill(index == 0, 0.0).masked_fill(index == channels - 1, 1.0)
+        share = share.masked_fill(index == 0, 0.0).masked_fill(index == channels - 1, 1.0)
+        return (strength * share)[:, None], (strength * (1 - share))[:, None]
 
 
 def _share_below(responses: Tensor | ArrayLike) -> Array:

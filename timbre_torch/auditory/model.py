@@ -1,24 +1,22 @@
 """The whole auditory model."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory import summary
 from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
 from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
 from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
-from timbre_torch.core.analyser import Analyser, FeatureGroup, once
+from timbre_torch.core.analyser import Analyser, Columns, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.lengths import lengths_of
+from timbre_torch.core.lengths import lengths_of, time_mean
 from timbre_torch.dsp.arithmetic import peak, safe_sqrt
-from timbre_torch.ops.envelopes.level import active_level
-from timbre_torch.ops.running.tiles import map_groups, map_items, sum_over_time
 
 
 class AuditoryOutput(NamedTuple):
@@ -100,71 +98,56 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
         batch = as_batch(waveform, lengths)
-        outputs = map_groups(self._analyse, batch.data, batch.lengths)
-        return AuditoryOutput(*map(batch.unflatten, outputs))
+        return AuditoryOutput(*map(batch.unflatten, self._analyse(batch.data, batch.lengths)))
 
+    @ops.itemwise
     def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> AuditoryOutput:
-        envelopes, envelope_lengths = (
-            self.envelopes(waveform, lengths),
-            self.filterbank.grid.count(lengths),
-        )
+        envelopes = self.envelopes(waveform, lengths)
+        spectrum = time_mean(self.inhibition(envelopes), self.filterbank.grid.count(lengths))
         modulation = self._modulation(waveform, envelopes, lengths)
         return AuditoryOutput(
-            spectrum=self._spectrum(envelopes, envelope_lengths),
-            envelope=map_items(_global_envelope, modulation.slow),
+            spectrum=spectrum,
+            envelope=_global_envelope(modulation.slow),
             roughness=modulation.instantaneous,
             effective_roughness=modulation.effective,
             flutter=modulation.flutter,
         )
-
-    def _spectrum(self, envelopes: Tensor, lengths: Tensor | None) -> Tensor:
-        """Eq. 8."""
-        return sum_over_time(self.inhibition, envelopes) / lengths_of(envelopes, lengths)[:, None]
 
     def _modulation(
         self, waveform: Tensor, envelopes: Tensor, lengths: Tensor | None
     ) -> RoughnessOutput:
         level: Tensor | float = REFERENCE_LEVEL
         if self.full_scale_db is not None:
-            level = self.full_scale_db + active_level(waveform, lengths, self.sample_rate)
+            level = self.full_scale_db + ops.active_level(waveform, lengths, self.sample_rate)
         envelope_lengths = self.filterbank.grid.count(lengths)
         return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths, level_db=level))
 
-    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
-        envelopes = self.envelopes(waveform, lengths)
-        envelope_lengths = self.filterbank.grid.count(lengths)
-        frames = self.grid.count(lengths_of(waveform, lengths))
+    @ops.itemwise
+    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+        columns, envelopes = Columns(names), self.envelopes(waveform, lengths)
+        if columns.need(summary.OF_SPECTRUM):
+            inhibited, samples = self.inhibition(envelopes), self.filterbank.grid.count(lengths)
+            spectrum, centers = time_mean(inhibited, samples), self.filterbank.centers(waveform)
+            columns.add(summary.BANDS, summary.spectral_bands(spectrum, self.band_averaging))
+            columns.add(summary.SPECTRAL_SHAPE, summary.spectral_shape(spectrum, centers))
+            columns.add(summary.FLUX, summary.spectral_flux(inhibited, samples))
+        if columns.need(summary.OF_MODULATION):
+            modulation = self._modulation(waveform, envelopes, lengths)
+            envelope, rate = _global_envelope(modulation.slow), self.frame_rate
+            frames = self.grid.count(lengths_of(waveform, lengths))
+            columns.add(summary.ONSET_AND_OFFSET, summary.onset_and_offset(envelope, frames, rate))
+            columns.add(summary.TEMPORAL_SHAPE, summary.temporal_shape(envelope, frames, rate))
+            columns.add(
+                summary.MODULATION, torch.stack([modulation.effective, modulation.flutter], -1)
+            )
+        return columns.table()
 
-        @once
-        def spectrum() -> Tensor:
-            return self._spectrum(envelopes, envelope_lengths)
-
-        @once
-        def modulation() -> RoughnessOutput:
-            return self._modulation(waveform, envelopes, lengths)
-
-        @once
-        def envelope() -> Tensor:
-            return map_items(_global_envelope, modulation().slow)
-
-        centers, rate = self.filterbank.centers(waveform), self.frame_rate
-        return [
-            (
-                summary.SPECTRAL_BANDS,
-                lambda: summary.spectral_bands(spectrum(), self.band_averaging),
-            ),
-            (summary.SPECTRAL_SHAPE, lambda: summary.spectral_shape(spectrum(), centers)),
-            (
-                summary.FLUX,
-                lambda: summary.spectral_flux(self.inhibition, envelopes, envelope_lengths),
-            ),
-            (summary.ONSET_AND_OFFSET, lambda: summary.onset_and_offset(envelope(), frames, rate)),
-            (summary.TEMPORAL_SHAPE, lambda: summary.temporal_shape(envelope(), frames, rate)),
-            (
-                summary.MODULATION,
-                lambda: torch.stack([modulation().effective, modulation().flutter], -1),
-            ),
-        ]
+    def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
+        output = self(waveform, lengths)
+        return {
+            "envelope": Track(output.envelope, "√amplitude", self.grid),
+            "roughness": Track(output.roughness, "asper", self.grid),
+        }
 
 
 def _global_envelope(slow: Tensor) -> Tensor:

@@ -5,14 +5,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
-from timbre_torch.core.bank import ResponseBank
+from timbre_torch.core.bank import Filters, ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
-from timbre_torch.ops.filters.plan import EDGE_REACH, Filters, edge_taper
 
 BANDS = 15
 FRAME_RATE = 441.0
@@ -72,20 +72,23 @@ class ModulationFilterbank(ResponseBank):
 
     def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(envelopes, lengths)
-        bands = self._plan(batch.data)(batch.data, batch.lengths)
+        bands = ops.filter_bank(batch.data, batch.lengths, self._filters(batch.data), self.grid)
         slow = bands[:, :1].real.to(bands.dtype)
         return batch.unflatten(torch.cat([slow, bands[:, 1:]], dim=1))
 
     def _filters(self, like: Tensor) -> Filters:
-        centers, widths = F.pad(self.centers(like), (1, 0)), self.widths(like)
         grid = self.grid_centers.to(like.dtype)
+        parameters = self.centers(like), self.widths(like), grid, self.sample_rate
+        return Filters(_response, parameters, self._supports, (ops.EDGE_REACH, ops.EDGE_REACH))
 
-        def response(frequencies: Tensor, select: slice) -> Tensor:
-            # Plain Gaussians one ERB apart ripple. The clamp acts only past the end of the grid.
-            ripple = erblet(frequencies, grid, erblet_width(grid)).square().sum(0).clamp_min(0.25)
-            top = edge_taper(self.sample_rate / 2 - frequencies)
-            band_pass = edge_taper(frequencies) * top * ripple.rsqrt()
-            scale = torch.where(centers[select, None] == 0, top, band_pass)
-            return scale * erblet(frequencies, centers[select], widths[select])
 
-        return Filters(response, self._supports, (EDGE_REACH, EDGE_REACH))
+def _response(
+    frequencies: Tensor, select: slice, centers: Tensor, widths: Tensor, grid: Tensor, rate: float
+) -> Tensor:
+    centers = F.pad(centers, (1, 0))
+    # Plain Gaussians one ERB apart ripple. The clamp acts only past the end of the grid.
+    ripple = erblet(frequencies, grid, erblet_width(grid)).square().sum(0).clamp_min(0.25)
+    top = ops.edge_taper(rate / 2 - frequencies)
+    band_pass = ops.edge_taper(frequencies) * top * ripple.rsqrt()
+    scale = torch.where(centers[select, None] == 0, top, band_pass)
+    return scale * erblet(frequencies, centers[select], widths[select])

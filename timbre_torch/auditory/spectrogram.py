@@ -4,14 +4,15 @@ import math
 
 from torch import Tensor
 
+from timbre_torch import ops
+from timbre_torch.auditory.envelope import HilbertEnvelope
 from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
 from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
-from timbre_torch.core.frames import FrameGrid, hann_average
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.ops.running.tiles import map_groups, map_items
 
 _LEAST_ENVELOPE_RATE = 4000
 
@@ -76,14 +77,20 @@ class AuditorySpectrogram(AuditoryFrontEnd):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
-        return batch.unflatten(map_groups(self._analyse, batch.data, batch.lengths))
+        frames = self._frames(batch.data, batch.lengths)
+        return batch.unflatten(zero_padding(frames, self.grid.count(batch.lengths)))
 
-    def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
-        frames = map_items(self._frames, self.filterbank(waveform, lengths, power=True))
-        return zero_padding(frames, self.grid.count(lengths))
-
-    def _frames(self, power: Tensor) -> Tensor:
-        envelopes = self.envelope._compress(power)
-        if self.inhibition is not None:
-            envelopes = self.inhibition(envelopes)
-        return hann_average(envelopes, self._step)
+    @ops.itemwise
+    def _frames(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
+        envelope, inhibition = self.envelope, self.inhibition
+        if not ops.may_bypass(envelope, HilbertEnvelope) or not (
+            inhibition is None or ops.may_bypass(inhibition, LateralInhibition)
+        ):
+            envelopes = self.envelopes(waveform, lengths)
+            inhibited = envelopes if inhibition is None else inhibition(envelopes)
+            return ops.hann_average(inhibited, self._step)
+        power = self.filterbank(waveform, lengths, power=True)
+        weights = None if inhibition is None else inhibition._weights(power)
+        return ops.envelope_frames(
+            power, exponent=envelope._exponent(power), inhibition=weights, hop=self._step
+        )

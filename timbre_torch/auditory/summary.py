@@ -3,22 +3,20 @@
 None depends on gain. Spectra have shape (item, channel) and envelopes (item, frame).
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.frames import hann_average
 from timbre_torch.core.lengths import padding_weights, zero_padding
+from timbre_torch.core.precision import Array
 from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
-from timbre_torch.dsp.profiles import first_crossings, flatness, interpolate_cubic, moments
-from timbre_torch.dsp.scales import Array, erb_to_hz, hz_to_erb
-from timbre_torch.ops.running.tiles import map_items
+from timbre_torch.dsp.interpolation import first_crossings, interpolate_cubic
+from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 
-_BANDS, _ONSETS, _OFFSETS = 42, 40, 20
+_BAND_COUNT, _ONSETS, _OFFSETS = 42, 40, 20
 _WINDOW = 0.06
 _POINTS_PER_WINDOW = 27
 _FLUX_HOP = 45  # envelope samples, 10 ms
@@ -44,13 +42,13 @@ def _shape_features(domain: str, profile: str, unit: str) -> tuple[Feature, ...]
     )
 
 
-SPECTRAL_BANDS = tuple(
+BANDS = tuple(
     Feature(
         f"spectrum_{band}",
         "1",
         f"Spectrum around {erb_to_hz((2 * band + 0.5) * PAPER_STEP):.0f} Hz, over its peak",
     )
-    for band in range(1, _BANDS + 1)
+    for band in range(1, _BAND_COUNT + 1)
 )
 ONSET_AND_OFFSET = tuple(
     Feature(
@@ -74,7 +72,9 @@ MODULATION = (
     Feature("effective_roughness", "asper", "Root mean square of the instantaneous roughness"),
     Feature("flutter", "1", "Share of the envelopes' energy that is modulated at 10 to 30 Hz"),
 )
-FEATURES = SPECTRAL_BANDS + ONSET_AND_OFFSET + SPECTRAL_SHAPE + FLUX + TEMPORAL_SHAPE + MODULATION
+OF_SPECTRUM = BANDS + SPECTRAL_SHAPE + FLUX
+OF_MODULATION = ONSET_AND_OFFSET + TEMPORAL_SHAPE + MODULATION
+FEATURES = BANDS + ONSET_AND_OFFSET + SPECTRAL_SHAPE + FLUX + TEMPORAL_SHAPE + MODULATION
 
 
 def band_averaging(centers: Array) -> Array:
@@ -83,7 +83,7 @@ def band_averaging(centers: Array) -> Array:
     The 42 bands are the same for every bank. One that holds no channel reads 0.
     """
     band = np.floor((hz_to_erb(centers) / PAPER_STEP - 1.5) / 2 + 1e-3)
-    members = band[:, None] == np.arange(_BANDS)
+    members = band[:, None] == np.arange(_BAND_COUNT)
     matrix: Array = members / members.sum(0).clip(min=1)
     return matrix
 
@@ -114,18 +114,15 @@ def onset_and_offset(envelope: Tensor, frames: Tensor, frame_rate: float) -> Ten
 
 def spectral_shape(spectrum: Tensor, centers: Tensor) -> Tensor:
     """The centroid is Eq. 27, on the ERB scale."""
-    shape = moments(_gated(spectrum), hz_to_erb(centers), resolution=1e-2)
+    shape = ops.moments(_gated(spectrum), hz_to_erb(centers), resolution=1e-2)
     deviation = _deviation(spectrum, None)
-    return torch.stack([*shape, deviation, flatness(spectrum, _FLATNESS_FLOOR)], dim=-1)
+    return torch.stack([*shape, deviation, ops.flatness(spectrum, _FLATNESS_FLOOR)], dim=-1)
 
 
-def spectral_flux(
-    inhibit: Callable[[Tensor], Tensor], envelopes: Tensor, lengths: Tensor | None
-) -> Tensor:
-    """From envelopes (item, channel, time), inhibited and averaged into frames."""
+def spectral_flux(inhibited: Tensor, lengths: Tensor | None) -> Tensor:
+    """From inhibited envelopes (item, channel, time), averaged into frames."""
     frames = None if lengths is None else (lengths - 1) // _FLUX_HOP + 1
-    spectra = map_items(lambda items: hann_average(inhibit(items), _FLUX_HOP), envelopes)
-    spectra = zero_padding(spectra, frames)
+    spectra = zero_padding(ops.hann_average(inhibited, _FLUX_HOP), frames)
     spectra = spectra / peak(spectra, dims=2)
     change = spectra.diff() * padding_weights(spectra, frames)[..., 1:]
     return safe_sqrt(change.square().sum((1, 2)) / nonzero(spectra.square().sum((1, 2))))[:, None]
@@ -133,7 +130,7 @@ def spectral_flux(
 
 def temporal_shape(envelope: Tensor, frames: Tensor, frame_rate: float) -> Tensor:
     times = torch.arange(envelope.shape[-1], dtype=envelope.dtype, device=envelope.device)
-    shape = moments(_gated(envelope), times / frame_rate, resolution=1e-4)
+    shape = ops.moments(_gated(envelope), times / frame_rate, resolution=1e-4)
     start, end = first_crossings(envelope, 0.1, _ATTACK_END)
     log_attack_time = torch.log10((end - start).clamp_min(1) / frame_rate)
     return torch.stack([*shape, _deviation(envelope, frames), log_attack_time], dim=-1)

@@ -15,7 +15,7 @@ def add_feature_options(parser: argparse.ArgumentParser) -> None:
         type=names,
         action="extend",
         metavar="SET,...",
-        help=f"feature sets, from: {', '.join(SETS)} (default: all)",
+        help=f"feature sets, from: {', '.join(SETS)} (default: the five models)",
     )
     group.add_argument(
         "--features",

@@ -1,16 +1,15 @@
 """What every analyser offers: a fixed-size summary whose entries have names and units."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, cast
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_names, suggest
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import Layer
-from timbre_torch.ops.running.tiles import map_groups
 
 
 class Feature(NamedTuple):
@@ -21,50 +20,50 @@ class Feature(NamedTuple):
     meaning: str
 
 
-# Features that are computed together, and the function that gives them as (item, feature).
-FeatureGroup: TypeAlias = tuple[Sequence[Feature], Callable[[], Tensor]]
+class Track(NamedTuple):
+    """An output that changes over time."""
 
-Value = TypeVar("Value")
-
-
-def once(compute: Callable[[], Value]) -> Callable[[], Value]:
-    """Put off a step that several groups share until one of them needs it."""
-    results: list[Value] = []
-
-    def cached() -> Value:
-        if not results:
-            results.append(compute())
-        return results[0]
-
-    return cached
+    values: Tensor
+    """(item, frame), or (item, row, frame)."""
+    unit: str
+    grid: FrameGrid
+    rows: tuple[str, Tensor] | None = None
+    """What the rows stand for, such as ``"frequency"``, and its value in each."""
 
 
-def remembered(method: Callable[[Any], Value]) -> "cached_property[Value]":
-    """A `cached_property` without the lock, which a compiler cannot follow."""
-    key = f"_{method.__name__}"
+class Columns:
+    """Gathers the wanted features of a summary from groups that are computed together."""
 
-    def read(owner: object) -> Value:
-        if not hasattr(owner, key):
-            setattr(owner, key, method(owner))
-        return cast(Value, getattr(owner, key))
+    def __init__(self, wanted: Sequence[str]) -> None:
+        self._wanted = wanted
+        self._tables: list[Tensor] = []
+        self._places: dict[str, int] = {}
 
-    return cast("cached_property[Value]", property(read, doc=method.__doc__))
+    def need(self, *groups: Sequence[Feature]) -> bool:
+        wanted = set(self._wanted)
+        return any(feature.name in wanted for group in groups for feature in group)
 
+    def add(self, features: Sequence[Feature], table: Tensor) -> None:
+        """`table` has shape (item, feature)."""
+        self._tables.append(table)
+        for feature in features:
+            self._places[feature.name] = len(self._places)
 
-def collect(groups: Sequence[FeatureGroup], wanted: Sequence[str]) -> Tensor:
-    """The wanted features (item, feature), computing only the groups that hold one."""
-    columns: dict[str, Tensor] = {}
-    for features, compute in groups:
-        names = [feature.name for feature in features]
-        if not set(wanted).isdisjoint(names):
-            columns.update(zip(names, compute().unbind(-1), strict=True))
-    return torch.stack([columns[name] for name in wanted], dim=-1)
+    def table(self) -> Tensor:
+        """(item, feature), in the wanted order. Neighbouring columns are taken in one slice."""
+        places, whole = [self._places[name] for name in self._wanted], torch.cat(self._tables, -1)
+        starts = [i for i, place in enumerate(places) if i == 0 or place != places[i - 1] + 1]
+        runs = zip(starts, [*starts[1:], len(places)], strict=True)
+        return torch.cat(
+            [whole.narrow(-1, places[start], stop - start) for start, stop in runs], -1
+        )
 
 
 class Analyser(Layer):
     """A layer that takes a waveform and can sum it up in a vector."""
 
     summary_features: ClassVar[tuple[Feature, ...]]
+    _has_tracks: ClassVar[bool] = True
 
     @property
     def summary_names(self) -> tuple[str, ...]:
@@ -77,23 +76,24 @@ class Analyser(Layer):
 
         With `names`, only those features are returned, and what they do not need is not computed.
         """
-        wanted, batch = self._check_names(names), as_batch(waveform, lengths)
+        names, batch = self._check_names(names), as_batch(waveform, lengths)
+        table = self._summarise(batch.data, batch.lengths, names=names)
+        return batch.unflatten(self._with_unused_parameters(table))
 
-        def summarise(waveform: Tensor, lengths: Tensor | None) -> Tensor:
-            return collect(self._feature_groups(waveform, lengths), wanted)
-
-        table = batch.unflatten(map_groups(summarise, batch.data, batch.lengths))
-        return table if len(wanted) == len(self.summary_features) else self._tied(table)
-
-    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
-        """The recipes for all of `summary_features`, for a checked batch (item, time)."""
+    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+        """From a checked batch (item, time) to (item, name)."""
         raise NotImplementedError
 
-    def _check_names(self, names: Sequence[str] | None) -> Sequence[str]:
+    def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
+        """The outputs of `forward` for a batch (item, time) that have a time axis, by name."""
+        return {}
+
+    def _check_names(self, names: Sequence[str] | None) -> list[str]:
+        known = self.summary_names
         if names is None:
-            return self.summary_names
-        names, known = check_names("names", names), self.summary_names
+            return list(known)
+        names, members = check_names("names", names), set(known)
         for name in names:
-            if name not in known:
+            if name not in members:
                 raise ValueError(f"{name!r} is not in summary_names{suggest(name, known)}")
         return names

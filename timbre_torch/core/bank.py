@@ -1,12 +1,40 @@
-"""What the layers with a bank of filters tell about it."""
+"""Banks of filters: how one is described, and what a layer tells about its own."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 from torch import Tensor
 
-from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch.core.batch import as_batch
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import squared_modulus
-from timbre_torch.ops.filters.plan import FilterPlan, Filters
+
+
+class Filters(NamedTuple):
+    """A bank, described in frequency."""
+
+    response: Callable[..., Tensor]
+    """Maps frequencies (bin,), a slice of the bank and `parameters` to real or complex gains
+    (filter, bin). It must depend on nothing else."""
+    parameters: tuple[object, ...]
+    supports: tuple[tuple[float, float], ...]
+    """For each filter, the frequencies in hertz outside which its gain is negligible."""
+    reach: tuple[float, float]
+    """How many seconds back and ahead an output depends on the input."""
+    two_sided: bool = False
+    """Apply the gains from -Nyquist to Nyquist as they are, which convolves with a complex
+    impulse response. Otherwise they apply to the analytic signal."""
+    sampled: bool = False
+    """Let two-sided gains go on past Nyquist, where the spectrum repeats. That convolves with
+    samples of the continuous impulse response, so a causal filter stays causal."""
+    block: float | None = None
+    """Filter every input in blocks of so many seconds. That bounds the tables of a broad bank, and
+    padding then leaves even the rounding errors as they are, which a logarithm would show."""
+    precise: bool = False
+    """Compute the gains in float64, where the device has it, and round them once."""
+
+    def gains(self, frequencies: Tensor, select: slice = slice(None)) -> Tensor:
+        return self.response(frequencies, select, *self.parameters)
 
 
 class Bands(FramedLayer):
@@ -32,21 +60,8 @@ class ResponseBank(Bands):
     def frequency_response(self, frequencies: Tensor) -> Tensor:
         """The gains (channel, frequency) at frequencies in hertz."""
         batch = as_batch(frequencies, None, axes=("frequency",))
-        return self._filters(batch.data).response(batch.data.flatten(), slice(None))
+        return self._filters(batch.data).gains(batch.data.flatten())
 
     def _filters(self, like: Tensor) -> Filters:
         """The present filters, in the precision of `like`."""
         raise NotImplementedError
-
-    def _plan(self, like: Tensor) -> FilterPlan:
-        return FilterPlan(self._filters(like), self.grid, like, cache=self._cache)
-
-
-class CochlearBank(ResponseBank):
-    """A bank that maps a waveform to complex channels."""
-
-    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
-        """With `power`, return the squared modulus, and never store the complex signal."""
-        batch = as_batch(waveform, lengths)
-        plan = self._plan(batch.data)
-        return batch.unflatten(plan(batch.data, batch.lengths, squared_modulus if power else None))

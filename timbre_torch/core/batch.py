@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import torch
 from torch import Tensor
 
+from timbre_torch.core.checks import can_check_values
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.ops.running.modes import is_traced, is_transformed
 
 Lengths: TypeAlias = Tensor | Sequence[int] | int | None
 
@@ -83,9 +83,8 @@ def _flatten_lengths(
             f"got {tuple(counts.shape)}"
         )
     longest = data.shape[-1]
-    # On a GPU the check would stall the queue, so there bad lengths are clamped instead.
-    on_host = not is_traced() and not is_transformed() and type(counts) is Tensor and counts.is_cpu
-    if on_host and not 1 <= counts.min() <= counts.max() <= longest:
+    # Lengths that cannot be checked are clamped instead.
+    if can_check_values(counts) and not 1 <= counts.min() <= counts.max() <= longest:
         raise ValueError(
             f"lengths must be from 1 to the input's {longest} samples, "
             f"got {counts.min()} to {counts.max()}"

@@ -5,6 +5,9 @@ import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 
+import torch
+from torch import Tensor
+
 
 def check_range(name: str, value: object, low: float, high: float = math.inf) -> float:
     """Return `value` as a float, if it is a finite number from `low` to `high`."""
@@ -55,3 +58,11 @@ def check_names(name: str, value: object) -> list[str]:
     if not names or not all(isinstance(one, str) for one in names):
         raise ValueError(f"{name} must be one or more names, got {value!r}")
     return list(dict.fromkeys(map(str, names)))
+
+
+def can_check_values(*tensors: Tensor) -> bool:
+    """A graph that is being recorded has no values, and reading them would stall a GPU."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():  # type: ignore[attr-defined, no-untyped-call]
+        return False
+    is_wrapped = torch._C._are_functorch_transforms_active()
+    return not is_wrapped and all(type(tensor) is Tensor and tensor.is_cpu for tensor in tensors)

@@ -1,18 +1,13 @@
-"""Where frames lie in time, and averaging into frames."""
+"""Where frames lie in time."""
 
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Self, TypeVar, overload
 
-import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.checks import check_range
-from timbre_torch.dsp.arithmetic import matmul
-from timbre_torch.ops.basic.cutting import first, in_blocks
-from timbre_torch.ops.running.tiles import map_tiles
 
 Count = TypeVar("Count", int, Tensor)
 
@@ -69,24 +64,3 @@ class FrameGrid:
         if points is None:
             return lengths
         return (lengths - 1) * (self.phases * points) // self.period + 1
-
-
-def hann_average(signal: Tensor, hop: int, count: int | None = None) -> Tensor:
-    """Means under Hann windows two hops long, centred on every `hop`-th sample.
-
-    The signal has shape (item, channel, time). The windows add up to a constant, and outside the
-    signal is silence. By default the means are those centred inside it; `count` may ask for up
-    to two more.
-    """
-    phase = torch.arange(hop, dtype=signal.dtype, device=signal.device) * (math.pi / 2 / hop)
-    halves = torch.stack([phase.cos(), phase.sin()]).square() / hop
-    count = (signal.shape[-1] + hop - 1) // hop if count is None else count
-
-    def average(tile: Tensor) -> Tensor:
-        hops = in_blocks(tile, hop)
-        # With the short factor on the left, the product is twice as quick.
-        sums = matmul(halves, hops.reshape(-1, hop).T)
-        falling, rising = sums.view(2, *hops.shape[:-1]).unbind()
-        return first(F.pad(falling, (0, 2)) + F.pad(rising, (1, 1)), count)
-
-    return map_tiles(average, signal)

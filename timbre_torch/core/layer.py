@@ -1,7 +1,7 @@
 """Base classes that keep the contract's promises on precision, state and time axes."""
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -10,9 +10,7 @@ from torch import Tensor, nn
 
 from timbre_torch.core.batch import as_lengths
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.running.modes import is_traced
-from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.core.precision import Array
 
 
 class Layer(nn.Module):
@@ -23,14 +21,12 @@ class Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self._constants: dict[str, Array] = {}
-        self._tables = TableCache()
 
-    @property
-    def _cache(self) -> TableCache | None:
-        """A place for the tables that the layer derives, unless training may change them."""
-        return None if is_traced() or any(True for _ in self.parameters()) else self._tables
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.pop("_tables", None)  # the empty cache in a pickle of version 0.1
+        super().__setstate__(state)  # type: ignore[no-untyped-call]
 
-    def _tied(self, result: Tensor) -> Tensor:
+    def _with_unused_parameters(self, result: Tensor) -> Tensor:
         """Give unused parameters a gradient of zero, which `DistributedDataParallel` waits for."""
         learning = [parameter for parameter in self.parameters() if parameter.requires_grad]
         if not learning or not torch.is_grad_enabled():
@@ -47,7 +43,6 @@ class Layer(nn.Module):
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         # model.half() would mistune the filters, and .double() or .to_empty() would not restore
         # them. So after each move or cast, constants are filled in again from their originals.
-        self._tables = TableCache()
         before = {name: self.get_buffer(name) for name in self._constants}
         super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
         for name, value in self._constants.items():

@@ -48,3 +48,10 @@ def hold_last(signal: Tensor, lengths: Tensor | None) -> Tensor:
     ends = per_item(lengths, signal)
     last = signal.gather(-1, (ends - 1).expand(*signal.shape[:-1], 1))
     return torch.where(torch.arange(signal.shape[-1], device=signal.device) < ends, signal, last)
+
+
+def zero_padded_frames(frames: Tensor, counts: Tensor | None) -> Tensor:
+    """Zero past each item's end, for (item, frame, value)."""
+    if counts is None:
+        return frames
+    return frames * zero_padding(frames.new_ones(frames.shape[:2]), counts)[..., None]

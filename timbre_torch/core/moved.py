@@ -11,17 +11,20 @@ _ROOT = "timbre_torch."
 # A released module or package, and the modules that hold its contents now, parted by spaces.
 # A released name that changed has its own row. Rows are never removed.
 OLD_PATHS = {
-    "core.arithmetic": "dsp.arithmetic",
+    "auditory.roughness.factors": "ops.envelopes.fluctuation",
+    "auditory.roughness.intensity": "ops.envelopes.modulation",
+    "auditory.roughness.measurement": "ops.envelopes.modulation",
+    "core.arithmetic": "dsp.arithmetic ops core.precision",
     "core.blocks": "ops.filters.blocks",
     "core.cache": "ops.running.tables",
     "core.compression": "ops.envelopes.compression",
     "core.cutting": "ops.basic.cutting",
-    "core.filtering": "ops.filters.plan",
+    "core.filtering": "ops.filters.bank ops.filters.plan",
     "core.folding": "ops.filters.folding",
     "core.fourier": "ops.basic.fourier",
     "core.level": "ops.envelopes.level",
     "core.modes": "ops.running.modes",
-    "core.profiles": "dsp.profiles",
+    "core.profiles": "dsp.interpolation ops.spectra.moments",
     "core.pullback": "ops.running.pullback",
     "core.scales": "dsp.scales",
     "core.short_filters": "ops.filters.direct",
@@ -52,6 +55,7 @@ OLD_PATHS = {
     "corpus.tape": "corpus.audio.tape",
     "corpus.versions": "corpus.storage.versions",
     "corpus.worker": "corpus.running.worker",
+    "mps.griffin_lim": "ops.spectra.griffin_lim mps.errors",
     "studies.arpeggios": "studies.stimuli.arpeggios",
     "studies.baselines": "studies.estimators.baselines",
     "studies.bayesian_network": "studies.estimators.bayesian_network",
@@ -84,6 +88,7 @@ OLD_PATHS = {
     "toolbox.framed_signal": "toolbox.representations.framed_signal",
     "toolbox.framing": "toolbox.representations.framing",
     "toolbox.gammatone_bank": "ops.filters.gammatone",
+    "toolbox.gammatone_bank:analytic_power": "ops:gammatone_power",
     "toolbox.harmonic": "toolbox.descriptors.harmonic",
     "toolbox.measures": "ops.spectra.descriptors",
     "toolbox.partials": "toolbox.pitch.partials",
@@ -123,7 +128,7 @@ def _homes(path: str) -> list[str]:
 class _OldModules(MetaPathFinder, Loader):
     """Python asks it last, so only for a module that has no file."""
 
-    def find_spec(self, fullname: str, *_: object) -> ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, fullname: str, *_: object) -> ModuleSpec | None:
         homes = _homes(fullname.removeprefix(_ROOT)) if fullname.startswith(_ROOT) else []
         new = importlib.util.find_spec(_ROOT + homes[0]) if homes else None
         if new is None:

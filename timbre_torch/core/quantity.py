@@ -9,8 +9,7 @@ from torch import Tensor, nn
 
 from timbre_torch.core.checks import check_flag
 from timbre_torch.core.layer import Layer
-from timbre_torch.dsp.arithmetic import real_type
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array, real_type
 
 
 class LearnedQuantity(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from timbre_torch.core.analyser import Analyser, Feature, FeatureGroup
+from timbre_torch import ops
+from timbre_torch.core.analyser import Analyser, Columns, Feature, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_count
 from timbre_torch.core.layer import FramedLayer
@@ -106,14 +107,28 @@ class CQTSEC(FramedLayer, Analyser):
         envelope, pitch = self.deconvolution(self.cqt(batch.data, batch.lengths, power=True))
         return CQTSECOutput(*map(batch.unflatten, (_read(envelope, self.indices), envelope, pitch)))
 
-    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
-        def statistics() -> Tensor:
-            power = self.cqt(waveform / peak(waveform.detach().abs()), lengths, power=True)
-            envelope = self.deconvolution._plain_envelope(power)
-            indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
-            return _ratio_statistics(_read(envelope, indices))
+    @ops.itemwise
+    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+        power = self.cqt(waveform / peak(waveform.detach().abs()), lengths, power=True)
+        stage, columns = self.deconvolution, Columns(names)
+        if getattr(stage, "refine", False) or ops.may_bypass(stage, CQTDeconvolution):
+            envelope = ops.spectral_envelope(power, whitening=stage._learned_whitening(power))
+        else:
+            envelope = stage(power).envelope
+        indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
+        columns.add(FEATURES, _ratio_statistics(_read(envelope, indices)))
+        return columns.table()
 
-        return [(FEATURES, statistics)]
+    def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
+        coefficients, envelope, pitch = self(waveform, lengths)
+        harmonics = "harmonic", torch.arange(1, coefficients.shape[1] + 1)
+        return {
+            "coefficients": Track(coefficients, "amplitude²", self.grid, harmonics),
+            "envelope": Track(
+                envelope, "amplitude²", self.grid, ("bin", torch.arange(pitch.shape[1]))
+            ),
+            "pitch": Track(pitch, "1", self.grid, ("frequency", self.cqt.center_frequencies)),
+        }
 
 
 def _harmonic_bins(count: int, bins_per_octave: int) -> tuple[int, ...]:

@@ -1,22 +1,20 @@
 """The constant-Q transform."""
 
 import math
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
+from timbre_torch.core.bank import Filters
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_count, check_range
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.cqt import wavelet
-from timbre_torch.dsp.arithmetic import squared_modulus
-from timbre_torch.ops.filters.direct import filter_directly
-from timbre_torch.ops.filters.plan import FilterPlan, Filters
 
 C1, HOP = 32.70, 0.032
 _STRETCH = 1.5  # how far training may lengthen or shorten a window
@@ -111,32 +109,16 @@ class CQT(FramedLayer):
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, whose gradient is finite in silence."""
         batch = as_batch(waveform, lengths)
-        centers, durations = self.centers(batch.data), self.durations(batch.data)
-        then, long = squared_modulus if power else None, self._long_bins
-        parts, cache = [], self._cache
-        if long > 0:
-            plan = FilterPlan(
-                self._long_filters(centers, durations), self.grid, batch.data, cache=cache
-            )
-            parts.append(plan(batch.data, batch.lengths, then))
+        wavelets = self.centers(batch.data), self.durations(batch.data), self.sample_rate
+        parts = []
+        if self._long_bins > 0:
+            supports, reach = self._supports[: self._long_bins], (self._reach, self._reach)
+            long = Filters(wavelet.frequency_response, wavelets, supports, reach, two_sided=True)
+            parts.append(ops.filter_bank(batch.data, batch.lengths, long, self.grid, power))
         for start, stop in self._short_bins:
-            taps = partial(
-                wavelet.impulse_response,
-                centers[start:stop],
-                durations[start:stop],
-                self.sample_rate,
+            half = math.ceil(self._longest[start] * self.sample_rate / 2)
+            short = ops.ShortFilters(
+                wavelet.impulse_response, (range(start, stop), *wavelets), half
             )
-            reach = self._longest[start] * self.sample_rate / 2
-            parts.append(
-                filter_directly(taps, reach, self.grid, batch.data, batch.lengths, then, cache)
-            )
+            parts.append(ops.short_filter_bank(batch.data, batch.lengths, short, self.grid, power))
         return batch.unflatten(torch.cat(parts, dim=1))
-
-    def _long_filters(self, centers: Tensor, durations: Tensor) -> Filters:
-        def response(frequencies: Tensor, select: slice) -> Tensor:
-            return wavelet.frequency_response(
-                centers[select], durations[select], self.sample_rate, frequencies
-            )
-
-        supports = self._supports[: self._long_bins]
-        return Filters(response, supports, (self._reach, self._reach), two_sided=True)

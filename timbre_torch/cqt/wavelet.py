@@ -18,9 +18,10 @@ SPREAD = 0.1
 
 
 def impulse_response(
-    centers: Tensor, durations: Tensor, sample_rate: float, delays: Tensor
+    delays: Tensor, bins: range, centers: Tensor, durations: Tensor, sample_rate: float
 ) -> Tensor:
     """The taps (..., bin) at delays (...) in samples."""
+    centers, durations = centers[bins.start : bins.stop], durations[bins.start : bins.stop]
     delays, lengths = delays[..., None], durations * sample_rate
     # The sine of the distance to the end, unlike a cosine, is exactly zero outside the window.
     window = torch.sin(math.pi * (0.5 - delays.abs() / lengths).clamp_min(0)).square()
@@ -29,9 +30,10 @@ def impulse_response(
 
 
 def frequency_response(
-    centers: Tensor, durations: Tensor, sample_rate: float, frequencies: Tensor
+    frequencies: Tensor, bins: slice, centers: Tensor, durations: Tensor, sample_rate: float
 ) -> Tensor:
     """The real gains (bin, frequency): the Fourier transform of `impulse_response`."""
+    centers, durations = centers[bins], durations[bins]
     distance = ((frequencies - centers[:, None]) * durations[:, None]).abs()
     # sinc(d) / (1 - d²) is 0 / 0 at d = 1. Swapping d and 1 - d, which have one sine, avoids that.
     lesser = torch.where(distance < 0.5, distance, 1 - distance)

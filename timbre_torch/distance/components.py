@@ -10,13 +10,13 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.spectrogram import AuditorySpectrogram
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
 from timbre_torch.distance.modulation import ModulationShares
-from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt, smooth_step
-from timbre_torch.ops.running.tiles import map_groups, map_items
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt, shares, smooth_step
 
 _FRAME_RATE = 400
 _MARGIN = 0.05  # seconds of silence on either side, in which the filters ring out
@@ -77,18 +77,19 @@ class Profiler(Layer):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Profiles:
         batch = as_batch(waveform, lengths)
-        return Profiles(*map(batch.unflatten, map_groups(self._analyse, batch.data, batch.lengths)))
+        return Profiles(*map(batch.unflatten, self._analyse(batch.data, batch.lengths)))
 
+    @ops.itemwise
     def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> Profiles:
         margin = round(_MARGIN * self.spectrogram.sample_rate)
         waveform = F.pad(waveform / peak(waveform.detach().abs()), (margin, margin))
         frames = self.spectrogram(waveform, None if lengths is None else lengths + 2 * margin)
-        return Profiles(*map_items(self._profiles, frames))
+        return self._profiles(frames)
 
+    @ops.itemwise
     def _profiles(self, frames: Tensor) -> Profiles:
         """From a spectrogram (item, channel, frame) whose padding is zero."""
         spectrum = frames.sum(-1)
-        shares = spectrum / nonzero(spectrum.sum(-1, keepdim=True))
         # The frames are roots of amplitudes, so their squares add up to an amplitude envelope.
         envelope = frames.square().sum(1)
         level = envelope / peak(envelope)
@@ -98,7 +99,7 @@ class Profiler(Layer):
         rise = F.pad(highest_yet, (1, 0)).diff()
         slow, fast = self.modulation(frames)
         return Profiles(
-            brightness=_sum_from_top(shares),
+            brightness=_sum_from_top(shares(spectrum)),
             spectrum=_unit(spectrum),
             partials=_unit(self.inhibition(spectrum[..., None])[..., 0]),
             onset=_unit((frames * rise[:, None]).sum(-1)),
@@ -111,9 +112,9 @@ class Profiler(Layer):
         )
 
 
-def _sum_from_top(shares: Tensor) -> Tensor:
+def _sum_from_top(parts: Tensor) -> Tensor:
     """Such sums differ more the further a peak moves, so their gradient reaches across any gap."""
-    return shares.flip(-1).cumsum(-1).flip(-1)
+    return parts.flip(-1).cumsum(-1).flip(-1)
 
 
 def _unit(vectors: Tensor) -> Tensor:

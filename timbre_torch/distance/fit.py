@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 # A component in which the sounds differ by less holds only rounding noise.
 LEAST_GAP = 1e-3

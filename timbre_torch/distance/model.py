@@ -5,12 +5,12 @@ import os
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths
 from timbre_torch.core.layer import Layer
 from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
 from timbre_torch.distance.weights import Weights, resolve_weights, write_weights
 from timbre_torch.dsp.arithmetic import safe_sqrt
-from timbre_torch.ops.running.tiles import map_items
 
 
 class TimbreDistance(Layer):
@@ -98,23 +98,17 @@ class TimbreDistance(Layer):
 
 def gaps(first: Profiles, second: Profiles) -> dict[str, Tensor]:
     """The unweighted distance (...) in each component."""
-    return dict(zip(COMPONENTS, map(_euclidean, first, second), strict=True))
+    return dict(zip(COMPONENTS, map(ops.euclidean, first, second), strict=True))
 
 
 def pairwise_gaps(rows: Profiles, columns: Profiles) -> dict[str, Tensor]:
     """The same for all pairs, as (row, column), with the leading dimensions flattened."""
 
     def table(left: Tensor, right: Tensor) -> Tensor:
-        # torch.cdist has no second derivative. Tiles keep the differences small instead.
         points = left.shape[-1]
-        pairs = torch.broadcast_tensors(left.reshape(-1, 1, points), right.reshape(1, -1, points))
-        return map_items(_euclidean, *pairs)
+        return ops.pairwise_euclidean(left.reshape(-1, points), columns=right.reshape(-1, points))
 
     return dict(zip(COMPONENTS, map(table, rows, columns), strict=True))
-
-
-def _euclidean(first: Tensor, second: Tensor) -> Tensor:
-    return safe_sqrt((first - second).square().sum(-1))
 
 
 def weigh(gaps: dict[str, Tensor], weights: dict[str, float]) -> dict[str, Tensor]:

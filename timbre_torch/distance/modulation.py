@@ -6,10 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.layer import Layer
-from timbre_torch.dsp.arithmetic import matmul, nonzero, smooth_step, squared_modulus
-from timbre_torch.ops.basic import fourier
-from timbre_torch.ops.basic.cutting import cut
+from timbre_torch.dsp.arithmetic import matmul, nonzero, shares, smooth_step
 
 _RATES = 2 ** np.arange(1, 7.5, 0.5)  # half octaves from 2 to 128 Hz
 _SLOW_RATES = 8  # up to 23 Hz
@@ -36,8 +35,8 @@ class ModulationShares(Layer):
 
     def forward(self, frames: Tensor) -> tuple[Tensor, Tensor]:
         """At the slow rates and at the fast ones. A sudden start or end counts in both."""
-        shares = matmul(self._spectrum(frames), self.bands.to(frames.dtype))
-        return shares[:, :_SLOW_RATES], shares[:, _SLOW_RATES:]
+        by_rate = matmul(self._spectrum(frames), self.bands.to(frames.dtype))
+        return by_rate[:, :_SLOW_RATES], by_rate[:, _SLOW_RATES:]
 
     def periodic(self, frames: Tensor, envelope: Tensor) -> Tensor:
         """At the slow rates, of what repeats inside the sound.
@@ -56,6 +55,6 @@ class ModulationShares(Layer):
         """Each frequency's share (item, frequency) of all channels' energy, by Welch's method."""
         hop, size = self._frame_rate, _OVERLAPS * self._frame_rate
         window = torch.hann_window(size, dtype=frames.dtype, device=frames.device)
-        segments = cut(frames, size, hop, size - hop, (frames.shape[-1] - 1) // hop + _OVERLAPS)
-        power = squared_modulus(fourier.rfft(segments * window)).sum((1, 2))
-        return power / nonzero(power.sum(-1, keepdim=True))
+        stft = ops.STFT(window, size, hop, size - hop, (frames.shape[-1] - 1) // hop + _OVERLAPS)
+        power = ops.spectrogram(frames.flatten(0, 1), stft, power=True)
+        return shares(torch.unflatten(power, 0, frames.shape[:2]).sum((1, 2)))

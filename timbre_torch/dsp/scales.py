@@ -4,10 +4,10 @@ from typing import TypeVar
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-Array = NDArray[np.float64]
+from timbre_torch.core.precision import Array
+
 Values = TypeVar("Values", float, Array, Tensor)
 
 _EAR_Q = 9.265

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch.core.checks import can_check_values
 from timbre_torch.core.layer import Layer
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import LearnedQuantity, Quantity
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.running.modes import is_traced
 
 Coordinate: TypeAlias = Tensor | Array | Sequence[float] | float
 
@@ -65,14 +65,14 @@ def check_bubble(bubble: object) -> Bubble:
     """Check the shapes, and those values that can be read without waiting for a device."""
     if not isinstance(bubble, Bubble):
         raise ValueError(f"bubble must be a Bubble(scale, rate), got {bubble!r}")
-    if is_traced():
+    if not can_check_values():
         return bubble
     shapes = {}
     for name, field in bubble._asdict().items():
         shapes[name] = tuple(np.shape(field))
         if isinstance(field, Tensor):
             # A centre that is being learnt may stray below zero.
-            if type(field) is not Tensor or not field.is_cpu or field.requires_grad:
+            if not can_check_values(field) or field.requires_grad:
                 continue
             field = field.tolist()
         values, is_width = np.asarray(field), name.endswith("width")

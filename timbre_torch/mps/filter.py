@@ -1,33 +1,22 @@
 """Filtering a sound in the plane of scales and rates."""
 
 import math
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.batch import Lengths, as_batch
+from timbre_torch import ops
+from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_count, check_range
-from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
-from timbre_torch.core.lengths import lengths_of
+from timbre_torch.core.lengths import lengths_of, zero_padded_frames
 from timbre_torch.mps.bubble import Bubble, LearnableBubble, bubble_gains, check_bubble
-from timbre_torch.mps.griffin_lim import (
-    griffin_lim,
-    log_error,
-    random_phasors,
-    spectral_convergence,
-)
+from timbre_torch.mps.errors import log_error, spectral_convergence
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
-from timbre_torch.ops.filters.blocks import Blocks
-from timbre_torch.ops.running.modes import is_symbolic
-from timbre_torch.ops.running.tiles import split, stitch
 
 _SLOW_AND_COARSE = Bubble(0.0, 0.0)
-_EVERY_FRAME = FrameGrid(1)
 
 
 class Resynthesis(NamedTuple):
@@ -104,67 +93,39 @@ class ModulationFilter(ModulationPlane, FramedLayer):
     def forward(
         self, waveform: Tensor, lengths: Lengths = None, *, mask: Bubble | Tensor | None = None
     ) -> Tensor:
-        def sound(filtered: Tensor, ends: Tensor) -> tuple[Tensor, ...]:
-            return (self._invert(filtered.abs(), waveform.shape[-1], ends),)
-
-        return self._run(sound, waveform, lengths, mask)[0]
+        filtered = self._filtered(waveform, lengths, mask)
+        return filtered.unflatten(self._invert(filtered, waveform.shape[-1]))
 
     def spectrogram(
         self, waveform: Tensor, lengths: Lengths = None, *, mask: Bubble | Tensor | None = None
     ) -> Tensor:
         """The filtered spectrogram Y, (..., bin, frame), signed, on the scale of `torch.stft`."""
-        return self._run(lambda filtered, _: (filtered.mT,), waveform, lengths, mask)[0]
+        filtered = self._filtered(waveform, lengths, mask)
+        return filtered.unflatten(filtered.data.mT)
 
     def resynthesize(
         self, waveform: Tensor, lengths: Lengths = None, *, mask: Bubble | Tensor | None = None
     ) -> Resynthesis:
         """The results of `forward` and `spectrogram`, and the errors between them."""
+        filtered = self._filtered(waveform, lengths, mask)
+        sound = self._invert(filtered, waveform.shape[-1])
+        errors = self._errors(filtered.data, sound, filtered.lengths)
+        return Resynthesis(*map(filtered.unflatten, (sound, filtered.data.mT, *errors)))
 
-        def report(filtered: Tensor, ends: Tensor) -> tuple[Tensor, ...]:
-            target = filtered.abs()
-            sound = self._invert(target, waveform.shape[-1], ends)
-            achieved = self._stft.magnitude(sound, ends)
-            convergence = spectral_convergence(target, achieved)
-            return (
-                sound,
-                filtered.mT,
-                convergence,
-                log_error(target, achieved, self.grid.count(ends)),
-            )
-
-        return Resynthesis(*self._run(report, waveform, lengths, mask))
-
-    def _run(
-        self,
-        finish: Callable[[Tensor, Tensor], tuple[Tensor, ...]],
-        waveform: Tensor,
-        lengths: Lengths,
-        mask: Bubble | Tensor | None,
-    ) -> list[Tensor]:
-        """Filter a few pairs of sound and mask at a time, and `finish` each Y with its length."""
+    def _filtered(self, waveform: Tensor, lengths: Lengths, mask: Bubble | Tensor | None) -> Batch:
+        """Y (pair, frame, bin) for each pair of sound and mask, with the sound's length."""
         batch = as_batch(waveform, lengths)
-        factors = self._factors(mask, batch.data)
-        leading = _broadcast(batch.leading, factors[0].shape[:-2])
-        modulations = self._along_frequency(self._stft.magnitude(batch.data, batch.lengths))
-        ends = lengths_of(batch.data, batch.lengths)
-
-        each = 4 * math.prod(modulations.shape[1:])
-        columns = (
-            *(_tiles(x, batch.leading, leading, each) for x in (modulations, ends)),
-            *(_tiles(x.reshape(-1, *x.shape[-2:]), x.shape[:-2], leading, each) for x in factors),
+        gains, plane = self._factors(mask, batch.data)
+        leading = _broadcast(batch.leading, gains.shape[:-2])
+        sounds, masks = (
+            torch.arange(math.prod(own), device=waveform.device).view(own).expand(leading).flatten()
+            for own in (batch.leading, gains.shape[:-2])
         )
-
-        def tile(
-            modulations: Tensor, ends: Tensor, gains: Tensor, mask: Tensor
-        ) -> tuple[Tensor, ...]:
-            kept = _filter_rates(modulations, mask) * gains
-            filtered = torch.fft.irfft(kept.mT, self._frequency_size)[..., : self._stft.bins]
-            return finish(self._stft.zero_padding(filtered, ends), ends)
-
-        results = stitch(
-            ([tile(*row)] for row in zip(*columns, strict=True)), ends.new_empty(math.prod(leading))
-        )
-        return [result.reshape(leading + result.shape[1:]) for result in results]
+        factors = gains.reshape(-1, *gains.shape[-2:]), plane.reshape(-1, *plane.shape[-2:])
+        magnitude = self._stft.magnitude(batch.data, batch.lengths)
+        filtered = ops.filter_modulations(magnitude, self._frequency_size, factors, sounds, masks)
+        ends = lengths_of(batch.data, batch.lengths)[sounds]
+        return Batch(zero_padded_frames(filtered, self.grid.count(ends)), ends, leading)
 
     def _factors(self, mask: Bubble | Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
         """The mask as a product, (..., scale, 1) by (..., scale, rate); a scale size may be 1."""
@@ -188,28 +149,25 @@ class ModulationFilter(ModulationPlane, FramedLayer):
             )
         return gains.new_ones(*gains.shape[:-2], 1, 1), gains.expand(*gains.shape[:-1], rate_count)
 
-    def _invert(self, target: Tensor, length: int, ends: Tensor) -> Tensor:
-        gain, start = (
-            self._stft.inverse_gain(target, length, ends),
-            random_phasors(target, self.seed),
+    def _invert(self, filtered: Batch, length: int) -> Tensor:
+        return ops.griffin_lim(
+            filtered.data,
+            lengths_of(filtered.data, filtered.lengths),
+            stft=self._stft.over(filtered.data, length),
+            length=length,
+            iterations=self.iterations,
+            momentum=self.momentum,
+            seed=self.seed,
         )
-        return griffin_lim(self._stft, target, gain, start, self.iterations, self.momentum)
 
-
-def _filter_rates(modulations: Tensor, mask: Tensor) -> Tensor:
-    """Convolve (item, scale, frame) with the impulse response whose transform is `mask`.
-
-    Multiplying a transform of the sound's own length would wrap its end round to its start.
-    """
-    frames, middle = modulations.shape[-1], mask.shape[-1] // 2
-    # Taps beyond the sound's length meet only silence.
-    reach = middle if is_symbolic(frames) else min(middle, max(64, frames))
-    response = torch.fft.fftshift(torch.fft.ifft(torch.fft.ifftshift(mask, -1)), -1)
-    taps = response[..., middle - reach : middle + reach]
-    blocks = Blocks.covering(frames, _EVERY_FRAME, (reach, reach))
-    gains = torch.fft.fft(F.pad(taps, (0, blocks.size - 2 * reach)).roll(-reach, -1))
-    spectra = torch.fft.fft(blocks.cut(modulations, _EVERY_FRAME))
-    return blocks.join(torch.fft.ifft(spectra * gains[..., None, :]), frames)
+    @ops.itemwise
+    def _errors(
+        self, filtered: Tensor, sound: Tensor, ends: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        target, achieved = filtered.abs(), self._stft.magnitude(sound, ends)
+        return spectral_convergence(target, achieved), log_error(
+            target, achieved, self.grid.count(ends)
+        )
 
 
 def _broadcast(sounds: torch.Size, masks: torch.Size) -> torch.Size:
@@ -223,11 +181,3 @@ def _broadcast(sounds: torch.Size, masks: torch.Size) -> torch.Size:
     if 0 in shape:
         raise ValueError(f"mask must have no empty dimension, got {tuple(masks)} masks")
     return shape
-
-
-def _tiles(items: Tensor, own: torch.Size, leading: torch.Size, each: int) -> Iterator[Tensor]:
-    """Flattened `items` as if broadcast to `leading`, in tiles, without a whole copy."""
-    if own == leading:
-        return iter(split(items, each))
-    index = torch.arange(items.shape[0], device=items.device).view(own).expand(leading).flatten()
-    return (items.index_select(0, part) for part in split(index, each))

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.mps.stft import HammingSTFT, fast_size
-from timbre_torch.ops.basic import fourier
 
 SEGMENT = 4.0
 
@@ -28,12 +28,8 @@ class ModulationPlane(Layer):
         # The zeros above Nyquist keep a filter from carrying low partials round to the top.
         self._frequency_size = fast_size(stft.size * 9 // 16)
         # A quarter of the rate transform is left for the fade from one segment into the next.
-        self._rate_size = 1 << math.ceil(math.log2(math.ceil(segment * grid.frame_rate) * 4 / 3))
+        self._rate_size = fft_size(math.ceil(segment * grid.frame_rate) * 4 / 3)
         bin_khz = grid.sample_rate / stft.size / 1000
         self.register_constant("scales", np.fft.rfftfreq(self._frequency_size, bin_khz))
         rates = np.fft.fftfreq(self._rate_size, 1 / grid.frame_rate)
         self.register_constant("rates", np.fft.fftshift(rates))
-
-    def _along_frequency(self, magnitude: Tensor) -> Tensor:
-        """The inner transform of Eq. 1: (..., frame, bin) to complex (..., scale, frame)."""
-        return fourier.rfft(magnitude, self._frequency_size).mT

@@ -1,27 +1,24 @@
-"""The paper's short-time Fourier transform, and its least-squares inverse."""
+"""The paper's settings of the short-time Fourier transform."""
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import count
 from typing import Self
 
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.lengths import zero_padding
-from timbre_torch.dsp.arithmetic import modulus, nonzero, real_type
-from timbre_torch.ops.basic import fourier
-from timbre_torch.ops.basic.cutting import cut, overlap_add
-from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.core.lengths import zero_padded_frames
+from timbre_torch.dsp.sizes import SMALL_PRIMES, fft_size
 
 WINDOW, HOP = 2048 / 44100, 512 / 44100
 
 
 def fast_size(least: int) -> int:
     """The first even number from `least` on that has no prime factor above 7."""
-    return next(size for size in count(least + least % 2, 2) if 210**32 % size == 0)
+    return 2 * fft_size(least / 2, SMALL_PRIMES)
 
 
 @dataclass(frozen=True)
@@ -48,40 +45,14 @@ class HammingSTFT:
     def bins(self) -> int:
         return self.size // 2 + 1
 
-    def window(self, like: Tensor) -> Tensor:
+    def over(self, like: Tensor, length: int) -> ops.STFT:
+        """The transform for waveforms of so many samples, in the precision of `like`."""
         # ONNX's own Hamming window has other coefficients.
-        hann = torch.hann_window(self.width, dtype=real_type(like.dtype), device=like.device)
-        return 0.08 + 0.92 * hann
-
-    def frames(self, waveform: Tensor) -> Tensor:
-        count = self.grid.count(waveform.shape[-1])
-        return cut(waveform, self.width, self.hop, self.width // 2, count)
-
-    def transform(self, frames: Tensor, window: Tensor) -> Tensor:
-        return fourier.rfft(frames * window, self.size)
+        hann = torch.hann_window(self.width, dtype=like.dtype, device=like.device)
+        count = self.grid.count(length)
+        return ops.STFT(0.08 + 0.92 * hann, self.size, self.hop, self.width // 2, count)
 
     def magnitude(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """|X(t, f)|, zero past each item's last frame."""
-        window = self.window(waveform)
-        magnitude = map_tiles(
-            lambda frames: modulus(self.transform(frames, window)),
-            self.frames(waveform),
-        )
-        return self.zero_padding(magnitude, lengths)
-
-    def zero_padding(self, spectra: Tensor, lengths: Tensor | None) -> Tensor:
-        if lengths is None:
-            return spectra
-        valid = zero_padding(spectra.new_ones(spectra.shape[:2]), self.grid.count(lengths))
-        return spectra * valid[..., None]
-
-    def inverse_gain(self, like: Tensor, length: int, lengths: Tensor) -> Tensor:
-        """One over the sum of squared windows (item, time); zero past each item's end."""
-        squares = self.window(like).square().expand(lengths.shape[0], self.grid.count(length), -1)
-        total = overlap_add(self.zero_padding(squares, lengths), self.hop, self.width // 2, length)
-        return zero_padding(1 / nonzero(total), lengths)
-
-    def inverse(self, spectra: Tensor, window: Tensor, gain: Tensor) -> Tensor:
-        """The waveform whose transform is nearest to `spectra`, given its `inverse_gain`."""
-        frames = fourier.irfft(spectra, self.size)[..., : self.width] * (window / self.size)
-        return overlap_add(frames, self.hop, self.width // 2, gain.shape[-1]) * gain
+        magnitude = ops.spectrogram(waveform, self.over(waveform, waveform.shape[-1]))
+        return zero_padded_frames(magnitude, self.grid.count(lengths))

@@ -1,1 +1,48 @@
-"""The heavy operations."""
+"""The heavy operations, as named functions of checked tensors. Stages import nothing below this.
+
+Each is a formula in plain torch. Only this package knows how one is run: in which tiles, from
+which remembered tables, and under which kind of call.
+"""
+# ruff: noqa: F401
+
+from timbre_torch.ops.basic.cutting import cut, in_blocks, pieces_for, truncate
+from timbre_torch.ops.basic.distances import euclidean, pairwise_euclidean
+from timbre_torch.ops.basic.elementwise import add_floor, squared_modulus, sum_of_squares
+from timbre_torch.ops.basic.quantiles import median_and_iqr
+from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
+from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
+from timbre_torch.ops.envelopes.hair_cells import compress, envelope_frames, inhibit
+from timbre_torch.ops.envelopes.level import PASCAL_DB, active_level
+from timbre_torch.ops.envelopes.modulation import (
+    Fluctuation,
+    band_fluctuation,
+    intensity_fluctuation,
+    slow_bands,
+)
+from timbre_torch.ops.filters.banded import convolve
+from timbre_torch.ops.filters.bank import EDGE_REACH, analytic_power, edge_taper, filter_bank
+from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
+from timbre_torch.ops.filters.gammatone import GammatoneBank, gammatone_power, impulse_responses
+from timbre_torch.ops.filters.neighbourhoods import box_rms, contrasts
+from timbre_torch.ops.running.stages import may_bypass
+from timbre_torch.ops.running.tiles import itemwise
+from timbre_torch.ops.spectra.deconvolution import deconvolve, spectral_envelope
+from timbre_torch.ops.spectra.descriptors import (
+    ROLLOFF_SHARE,
+    decrease,
+    peakiness,
+    rolloff,
+    spectral_outline,
+    spectral_shape,
+    variation,
+)
+from timbre_torch.ops.spectra.griffin_lim import griffin_lim
+from timbre_torch.ops.spectra.moments import flatness, moments
+from timbre_torch.ops.spectra.pitch import PitchKernels, best_detunings, pitch_strengths
+from timbre_torch.ops.spectra.plane import (
+    filter_modulations,
+    modulation_energies,
+    modulation_spectrum,
+)
+from timbre_torch.ops.spectra.stft import STFT, spectrogram, weighted_power
+from timbre_torch.ops.spectra.waveform import LAGS, autocorrelation, rms, zero_crossings

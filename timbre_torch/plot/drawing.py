@@ -10,7 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FixedLocator, LogLocator, NullLocator, StrMethodFormatter
 from torch import Tensor
 
-from timbre_torch.dsp.scales import Array, erb_to_hz, hz_to_erb
+from timbre_torch.core.precision import Array
+from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 from timbre_torch.plot.inputs import to_array
 
 Spacing: TypeAlias = Literal["linear", "log", "erb"]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from timbre_torch.core.batch import as_batch
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 Sound: TypeAlias = Tensor | NDArray[Any]
 AnyLayer = TypeVar("AnyLayer", bound=nn.Module)

@@ -111,7 +111,8 @@ def descriptor(
     """A time-varying descriptor of `TimbreToolbox`, such as ``"stft_power.centroid"``."""
     layer, sound = prepare(waveform, sample_rate, layer, TimbreToolbox)
     name = name.removeprefix("toolbox.") if isinstance(name, str) else name
-    frame_rate, values = layer.stage_of(name).frame_rate, layer._descriptor(sound, name)
+    frame_rate = layer.stage_of(name).frame_rate
+    values = layer._describe(sound[None], None, None, names=[name])[name][0]
     label, unit = name.partition(".")[2].replace("_", " ").capitalize(), "1"
     # MATLAB's conventions have units of their own.
     if name in catalogue.TIME_VARYING and layer._settings.calibrated:

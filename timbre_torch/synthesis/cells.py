@@ -12,13 +12,6 @@ from timbre_torch.mps.stft import WINDOW, HammingSTFT
 _NEPERS_PER_DB = math.log(10) / 20
 
 
-class _HannSTFT(HammingSTFT):
-    """Under a gain, the steps at the ends of a Hamming window would buzz at the frame rate."""
-
-    def window(self, like: Tensor) -> Tensor:
-        return torch.hann_window(self.width, dtype=like.dtype.to_real(), device=like.device)
-
-
 def amplitude(gain_db: Tensor) -> Tensor:
     return torch.exp(_NEPERS_PER_DB * gain_db)
 
@@ -40,22 +33,24 @@ class Cells:
         self, like: Tensor, sample_rate: float, window: float = WINDOW, overlap: int = 4
     ) -> None:
         window = check_range("window", window, 0.004, 1)
-        self._stft = _HannSTFT.of(sample_rate, window, window / overlap)
+        layout = HammingSTFT.of(sample_rate, window, window / overlap)
         self._shape, length = like.shape, like.shape[-1]
-        self._window = self._stft.window(like)
-        lengths = torch.tensor([length], device=like.device)
-        self._inverse_gain = self._stft.inverse_gain(like, length, lengths)
+        # Under a gain, the steps at the ends of a Hamming window would buzz at the frame rate.
+        hann = torch.hann_window(layout.width, dtype=like.dtype, device=like.device)
+        self._stft = layout.over(like, length)._replace(window=hann)
+        lengths = torch.full((1,), length, device=like.device)
+        self._inverse_gain = self._stft.inverse_gain(length, lengths)
         self.hop, self.bin_width = self._stft.hop, sample_rate / self._stft.size
-        self.frame_rate = self._stft.grid.frame_rate
-        self.times = torch.arange(self._stft.grid.count(length)).to(like) / self.frame_rate
-        self.frequencies = torch.arange(self._stft.bins).to(like) * self.bin_width
+        self.frame_rate = layout.grid.frame_rate
+        self.times = torch.arange(layout.grid.count(length)).to(like) / self.frame_rate
+        self.frequencies = torch.arange(layout.bins).to(like) * self.bin_width
 
     def split(self, waveform: Tensor) -> Tensor:
         frames = self._stft.frames(waveform.reshape(-1, self._shape[-1]))
-        return self._stft.transform(frames, self._window)
+        return self._stft.transform(frames)
 
     def join(self, spectra: Tensor) -> Tensor:
-        return self._stft.inverse(spectra, self._window, self._inverse_gain).reshape(self._shape)
+        return self._stft.inverse(spectra, self._inverse_gain).reshape(self._shape)
 
     def change(self, spectra: Tensor, gain_db: Tensor) -> Tensor:
         """What a gain (frame, bin) adds to the sound: exactly nothing at 0 dB."""

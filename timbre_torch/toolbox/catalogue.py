@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.toolbox.descriptors.waveform import LAGS
+from timbre_torch.ops import LAGS
 
 _Row = tuple[str, str, str]
 
@@ -75,10 +75,11 @@ TIME_VARYING = {
     **_under("erb_gammatone", _dense("gammatone spectrum", "ERB")),
     **_under("harmonic", _HARMONIC),
 }
+STRENGTH = "harmonic.pitch_strength"
 _STATISTICS = {"median": "median", "iqr": "interquartile range"}
 
 
-def summarised(name: str) -> tuple[Feature, ...]:
+def _summarised(name: str) -> tuple[Feature, ...]:
     """The entries that a descriptor has in the summary."""
     if name in GLOBAL:
         return (GLOBAL[name],)
@@ -89,4 +90,18 @@ def summarised(name: str) -> tuple[Feature, ...]:
     )
 
 
-FEATURES = tuple(feature for name in (*GLOBAL, *TIME_VARYING) for feature in summarised(name))
+SUMMARISED = {name: _summarised(name) for name in (*GLOBAL, *TIME_VARYING)}
+FEATURES = tuple(feature for features in SUMMARISED.values() for feature in features)
+
+
+def features_of(representation: str, descriptors: Iterable[str]) -> list[Feature]:
+    return [feature for name in descriptors for feature in SUMMARISED[f"{representation}.{name}"]]
+
+
+def by_representation(names: Iterable[str]) -> dict[str, list[str]]:
+    """Names like ``"stft_power.centroid"``, split at the dot."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        representation, _, descriptor = name.partition(".")
+        groups.setdefault(representation, []).append(descriptor)
+    return groups

@@ -6,20 +6,17 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.checks import check_choice
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.filters import banded as direct
-from timbre_torch.ops.filters import gammatone as gammatone_bank
-from timbre_torch.ops.filters import plan as filtering
-from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.core.precision import Array
 from timbre_torch.toolbox.descriptors.spectral import FLATNESS_FLOOR
 from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
 
-AnalyticPower = Callable[[Tensor, Tensor | None, FrameGrid, TableCache | None], Tensor]
-BandPower = Callable[[Tensor, Tensor | None, gammatone_bank.GammatoneBank, FrameGrid], Tensor]
+AnalyticPower = Callable[[Tensor, Tensor | None, FrameGrid], Tensor]
+BandPower = Callable[[Tensor, Tensor | None, ops.GammatoneBank, FrameGrid], Tensor]
 
 
 @dataclass(frozen=True)
@@ -27,9 +24,9 @@ class Conventions:
     """The defaults are the paper's."""
 
     # Envelope
-    analytic_power: AnalyticPower = filtering.analytic_power
+    analytic_power: AnalyticPower = ops.analytic_power
     envelope_rate: float = 1000
-    convolve: Callable[[Tensor, Tensor, Tensor | None], Tensor] = direct.convolve
+    convolve: Callable[[Tensor, Tensor, Tensor | None], Tensor] = ops.convolve
     fast_cutoff: float = 50
     envelope_shape: type[EnvelopeShape] = EnvelopeShape
     rms_is_envelope: bool = False
@@ -41,7 +38,7 @@ class Conventions:
     calibrated: bool = True  # whether a sine's energy is its squared amplitude
     # ERB
     ear_response: Callable[[float], Array] | None = None
-    band_power: BandPower = gammatone_bank.analytic_power
+    band_power: BandPower = ops.gammatone_power
     erb_exponent: float = 1
     erb_bin_offset: int = 0
     erb_rate_axis: bool = True

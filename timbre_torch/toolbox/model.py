@@ -1,32 +1,28 @@
 """The whole Timbre Toolbox."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import torch
 from torch import Tensor
 
-from timbre_torch.core.analyser import Analyser, FeatureGroup, collect, once
+from timbre_torch import ops
+from timbre_torch.core.analyser import Analyser, Columns, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range, suggest
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.dsp.scales import hz_to_erb
-from timbre_torch.ops.running.tiles import map_groups
-from timbre_torch.toolbox import catalogue, recipes
+from timbre_torch.toolbox import catalogue
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.descriptors.statistics import median_and_iqr
-from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
-from timbre_torch.toolbox.descriptors.waveform import rms
-from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.pitch.partials import HarmonicPartials, known_track
 from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH
+from timbre_torch.toolbox.recipes import Representations
 from timbre_torch.toolbox.representations.envelope import HIGHEST_CUTOFF, TemporalEnvelope
-from timbre_torch.toolbox.representations.erb import ERBBands, ERBSpectrogram, GammatoneSpectrogram
+from timbre_torch.toolbox.representations.erb import ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.representations.framed_signal import FramedSignal
 from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
-_Compute = Callable[[], Sequence[Tensor]]
-_STRENGTH = "harmonic.pitch_strength"
+_OUTPUTS = (*catalogue.GLOBAL, *catalogue.TIME_VARYING, catalogue.STRENGTH)
 
 
 class TimbreToolbox(Analyser):
@@ -94,18 +90,9 @@ class TimbreToolbox(Analyser):
     ) -> dict[str, Tensor]:
         """A known `f0` takes the place of the pitch tracker; see `HarmonicPartials`."""
         batch = as_batch(waveform, lengths)
-        track = None if f0 is None else self.harmonic._known_track(f0, batch)
-
-        def describe(part: Tensor, lengths: Tensor | None, f0: Tensor | None) -> tuple[Tensor, ...]:
-            return tuple(
-                zero_padding(values, self._frames(name, lengths))
-                for names, compute in self._recipes(part, lengths, f0)
-                for name, values in zip(names, compute(), strict=True)
-            )
-
-        names = [name for names, _ in self._recipes(batch.data, None, None) for name in names]
-        descriptors = map_groups(describe, batch.data, batch.lengths, track)
-        return dict(zip(names, map(batch.unflatten, descriptors), strict=True))
+        track = None if f0 is None else known_track(f0, batch, self.harmonic.grid)
+        descriptors = self._describe(batch.data, batch.lengths, track, names=_OUTPUTS)
+        return {name: batch.unflatten(values) for name, values in descriptors.items()}
 
     def summary(
         self,
@@ -119,102 +106,73 @@ class TimbreToolbox(Analyser):
 
         With `names`, only those are returned, and what they do not need is not computed.
         """
-        if f0 is None:
-            return super().summary(waveform, lengths, names=names)
-        wanted, batch = self._check_names(names), as_batch(waveform, lengths)
-        track = self.harmonic._known_track(f0, batch)
-        return batch.unflatten(
-            collect(self._feature_groups(batch.data, batch.lengths, track), wanted)
-        )
+        names, batch = self._check_names(names), as_batch(waveform, lengths)
+        track = None if f0 is None else known_track(f0, batch, self.harmonic.grid)
+        table = self._summarise(batch.data, batch.lengths, track, names=names)
+        return batch.unflatten(self._with_unused_parameters(table))
 
     def stage_of(self, name: str) -> FramedLayer:
         """The stage on whose frames a time-varying descriptor lies.
 
         Its `frame_rate`, `frame_times` and `frame_lengths` describe the descriptor's time axis.
         """
-        if name not in catalogue.TIME_VARYING and name != _STRENGTH:
+        if name not in catalogue.TIME_VARYING and name != catalogue.STRENGTH:
             hint = suggest(name, catalogue.TIME_VARYING)
             raise ValueError(f"{name!r} is not a time-varying descriptor{hint}")
+        return self._stage(name.partition(".")[0])
+
+    def _stage(self, representation: str) -> FramedLayer:
+        if representation == "envelope" and not self._settings.rms_is_envelope:
+            return self.signal
+        stage: FramedLayer = getattr(self, "stft" if "stft" in representation else representation)
+        return stage
+
+    @ops.itemwise
+    def _describe(
+        self, waveform: Tensor, lengths: Tensor | None, f0: Tensor | None, *, names: Sequence[str]
+    ) -> dict[str, Tensor]:
+        """These entries of `forward`, from only the representations that they need."""
+        sound = Representations(self, self._settings, waveform, lengths, f0)
+        found = {}
+        for representation, wanted in catalogue.by_representation(names).items():
+            frames = self._stage(representation).grid.count(lengths)
+            for name, values in sound.descriptors(representation, wanted).items():
+                if name in wanted:
+                    padded = values if values.ndim == 1 else zero_padding(values, frames)
+                    found[f"{representation}.{name}"] = padded
+        return found
+
+    @ops.itemwise
+    def _summarise(
+        self,
+        waveform: Tensor,
+        lengths: Tensor | None,
+        f0: Tensor | None = None,
+        *,
+        names: list[str],
+    ) -> Tensor:
+        settings, columns = self._settings, Columns(names)
+        sound = Representations(self, settings, waveform, lengths, f0)
+        needed = [name for name, features in catalogue.SUMMARISED.items() if columns.need(features)]
+        for representation, wanted in catalogue.by_representation(needed).items():
+            found = sound.descriptors(representation, wanted)
+            tracks = [name for name in wanted if found[name].ndim == 2]
+            if numbers := [name for name in wanted if name not in tracks]:
+                table = torch.stack([found[name] for name in numbers], 1)
+                columns.add(catalogue.features_of(representation, numbers), table)
+            if tracks:
+                values = torch.stack([found[name] for name in tracks], 1)
+                frames = self._stage(representation).grid.count(lengths)
+                table = ops.median_and_iqr(
+                    values, frames, settings.quartile_margin, settings.iqr_scale
+                )
+                columns.add(catalogue.features_of(representation, tracks), table.flatten(1))
+        return columns.table()
+
+    def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
+        units = {name: feature.unit for name, feature in catalogue.TIME_VARYING.items()}
         return {
-            "envelope": self.envelope if self._settings.rms_is_envelope else self.signal,
-            "signal": self.signal,
-            "stft_magnitude": self.stft,
-            "stft_power": self.stft,
-            "erb_fft": self.erb_fft,
-            "erb_gammatone": self.erb_gammatone,
-            "harmonic": self.harmonic,
-        }[name.partition(".")[0]]
-
-    def _descriptor(self, waveform: Tensor, name: str) -> Tensor:
-        """One entry of `forward` for one sound, without computing the others."""
-        recipes = self._recipes(waveform[None], None, None)
-        names, compute = next(recipe for recipe in recipes if name in recipe[0])
-        return compute()[names.index(name)][0]
-
-    def _frames(self, name: str, lengths: Tensor | None) -> Tensor | None:
-        return None if name in catalogue.GLOBAL else self.stage_of(name).grid.count(lengths)
-
-    def _recipes(
-        self, waveform: Tensor, lengths: Tensor | None, f0: Tensor | None
-    ) -> Iterator[tuple[list[str], _Compute]]:
-        settings = self._settings
-        envelope_frames = self.envelope.grid.count(lengths)
-        modulus = once(lambda: self.envelope._modulus(waveform, lengths))
-        slow = once(lambda: self.envelope._smooth(modulus(), envelope_frames))
-        fast = once(lambda: self.fast_envelope._smooth(modulus(), envelope_frames))
-        frames = once(lambda: self.signal(waveform, lengths))
-        magnitude = once(lambda: self.stft(waveform, lengths))
-        power = once(lambda: magnitude().square())
-        partials = once(lambda: self.harmonic(waveform, lengths, f0=f0))
-
-        def shape(envelope: recipes.Lazy) -> Callable[[], EnvelopeShape]:
-            rate = self.envelope.frame_rate
-            return once(lambda: settings.envelope_shape(envelope(), rate, envelope_frames))
-
-        def of_stft(values: recipes.Lazy, square: bool) -> recipes.Recipes:
-            axis, count = partial(self.stft.bins, waveform), self.stft.grid.count(lengths)
-            return recipes.of_spectrogram(values, axis, square, count, settings)
-
-        def of_bands(stage: ERBBands) -> recipes.Recipes:
-            def axis() -> Tensor:
-                centers: Tensor = stage.centers(waveform)
-                return hz_to_erb(centers) if settings.erb_rate_axis else centers
-
-            values = once(lambda: stage(waveform, lengths))
-            return recipes.of_spectrogram(values, axis, False, stage.grid.count(lengths), settings)
-
-        by_representation = {
-            "envelope": {
-                **recipes.of_envelopes(shape(slow), shape(fast)),
-                "rms": lambda: [slow() if settings.rms_is_envelope else rms(frames())],
-            },
-            "signal": recipes.of_signal(frames, self.sample_rate),
-            "stft_magnitude": of_stft(magnitude, square=settings.sums_squares),
-            "stft_power": of_stft(power, square=False),
-            "erb_fft": of_bands(self.erb_fft),
-            "erb_gammatone": of_bands(self.erb_gammatone),
-            "harmonic": recipes.of_partials(partials, self.harmonic.grid.count(lengths)),
+            name: Track(values, units.get(name, "1"), self.stage_of(name).grid)
+            for name, values in self(waveform, lengths).items()
+            if name not in catalogue.GLOBAL
         }
-        for representation, known in by_representation.items():
-            for names, compute in known.items():
-                yield [f"{representation}.{name}" for name in names.split()], compute
-
-    def _feature_groups(
-        self, waveform: Tensor, lengths: Tensor | None, f0: Tensor | None = None
-    ) -> Sequence[FeatureGroup]:
-        margin, scale = self._settings.quartile_margin, self._settings.iqr_scale
-
-        def summarise(name: str, compute: _Compute) -> Tensor:
-            values = torch.stack(list(compute()), 1)
-            if name in catalogue.GLOBAL:
-                return values
-            return median_and_iqr(values, self._frames(name, lengths), margin, scale).flatten(1)
-
-        return [
-            (
-                [feature for name in names for feature in catalogue.summarised(name)],
-                partial(summarise, names[0], compute),
-            )
-            for names, compute in self._recipes(waveform, lengths, f0)
-            if names != [_STRENGTH]
-        ]

@@ -1,94 +1,151 @@
-"""Which descriptors come from which representation. Nothing is computed until it is asked for."""
+"""Which descriptors come from which representation."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, cast
 
-import torch
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import lift
-from timbre_torch.ops.spectra import descriptors as measures
+from timbre_torch import ops
+from timbre_torch.core.remembered import remembered
+from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.toolbox.conventions import Conventions
 from timbre_torch.toolbox.descriptors import harmonic, spectral, waveform
-from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
 from timbre_torch.toolbox.pitch.partials import Partials
+from timbre_torch.toolbox.representations.envelope import TemporalEnvelope
 
-Lazy: TypeAlias = Callable[[], Tensor]
-# Descriptors that are computed together, their names parted by spaces, and how.
-Recipes: TypeAlias = dict[str, Callable[[], Sequence[Tensor]]]
-_MOMENTS = "centroid spread skewness kurtosis slope"
+if TYPE_CHECKING:
+    from timbre_torch.toolbox.model import TimbreToolbox
 
-
-def of_envelopes(slow: Callable[[], EnvelopeShape], fast: Callable[[], EnvelopeShape]) -> Recipes:
-    """The paper's envelope is too slow to follow an attack, a quick decay or a tremolo."""
-
-    def read(shape: Callable[[], EnvelopeShape], names: str) -> Recipes:
-        return {names: lambda: [getattr(shape(), name)()[:, 0] for name in names.split()]}
-
-    return {
-        **read(fast, "attack decay release log_attack_time attack_slope decrease_slope"),
-        **read(slow, "temporal_centroid effective_duration"),
-        **read(fast, "modulation_frequency modulation_amplitude"),
-    }
+_SHAPE = ("centroid", "spread", "skewness", "kurtosis", "slope")
+_OUTLINE = ("decrease", "rolloff", "energy", "flatness", "crest")
+_LAGS = tuple(f"autocorrelation_{lag + 1}" for lag in range(ops.LAGS))
+# The paper's envelope serves for these. It is too slow for an attack, a quick decay or a tremolo.
+_OF_SLOW_ENVELOPE = ("temporal_centroid", "effective_duration")
 
 
-def of_signal(frames: Lazy, sample_rate: float) -> Recipes:
-    lags = " ".join(f"autocorrelation_{lag + 1}" for lag in range(waveform.LAGS))
-    return {
-        lags: lambda: waveform.autocorrelation(frames()).unbind(1),
-        "zero_crossing_rate": lambda: [waveform.zero_crossing_rate(frames(), sample_rate)],
-    }
+class Representations:
+    """A batch (item, time) on its way through a Toolbox. Each stage runs when first needed."""
+
+    def __init__(
+        self,
+        toolbox: "TimbreToolbox",
+        settings: Conventions,
+        waveform: Tensor,
+        lengths: Tensor | None,
+        f0: Tensor | None,
+    ) -> None:
+        self.toolbox, self.settings = toolbox, settings
+        self.waveform, self.lengths, self.f0 = waveform, lengths, f0
+
+    @remembered
+    def modulus(self) -> Tensor:
+        """What the two envelopes share."""
+        return self.toolbox.envelope._modulus(self.waveform, self.lengths)
+
+    @remembered
+    def frames(self) -> Tensor:
+        return cast(Tensor, self.toolbox.signal(self.waveform, self.lengths))
+
+    @remembered
+    def magnitude(self) -> Tensor:
+        return cast(Tensor, self.toolbox.stft(self.waveform, self.lengths))
+
+    def descriptors(self, representation: str, wanted: Collection[str]) -> dict[str, Tensor]:
+        """The `wanted` ones, (item,) or (item, frame), and those that cost nothing more."""
+        toolbox, settings, lengths = self.toolbox, self.settings, self.lengths
+        if representation == "envelope":
+            return self._of_envelopes(wanted)
+        if representation == "signal":
+            return _of_signal(wanted, self.frames, toolbox.sample_rate)
+        frames = toolbox._stage(representation).grid.count(lengths)
+        if representation == "harmonic":
+            return _of_partials(toolbox.harmonic(self.waveform, lengths, f0=self.f0), frames)
+        if representation == "stft_magnitude":
+            axis, square = toolbox.stft.bins(self.waveform), settings.sums_squares
+            return _of_spectrogram(wanted, self.magnitude, axis, frames, settings, square)
+        if representation == "stft_power":
+            axis = toolbox.stft.bins(self.waveform)
+            return _of_spectrogram(wanted, self.magnitude.square(), axis, frames, settings)
+        bands = getattr(toolbox, representation)
+        centers = bands.centers(self.waveform)
+        axis = hz_to_erb(centers) if settings.erb_rate_axis else centers
+        return _of_spectrogram(wanted, bands(self.waveform, lengths), axis, frames, settings)
+
+    def _of_envelopes(self, wanted: Collection[str]) -> dict[str, Tensor]:
+        slow, fast = self.toolbox.envelope, self.toolbox.fast_envelope
+        found = {}
+        for stage, is_slow in ((fast, False), (slow, True)):
+            if names := [n for n in wanted if n != "rms" and (n in _OF_SLOW_ENVELOPE) == is_slow]:
+                frames = stage.grid.count(self.lengths)
+                shape = self.settings.envelope_shape(
+                    self._envelope(stage), stage.frame_rate, frames
+                )
+                found.update({name: getattr(shape, name)()[:, 0] for name in names})
+        if "rms" in wanted:
+            is_envelope = self.settings.rms_is_envelope
+            found["rms"] = self._envelope(slow) if is_envelope else waveform.rms(self.frames)
+        return {name: found[name] for name in wanted}
+
+    def _envelope(self, stage: TemporalEnvelope) -> Tensor:
+        both = self.toolbox.envelope, self.toolbox.fast_envelope
+        is_shared = all(ops.may_bypass(one, TemporalEnvelope) for one in both)
+        if is_shared and both[0].grid.period == both[1].grid.period:
+            return stage._smooth(self.modulus, stage.grid.count(self.lengths))
+        return cast(Tensor, stage(self.waveform, self.lengths))
 
 
-def of_spectrogram(
-    values: Lazy, axis: Lazy, square: bool, frames: Tensor | None, settings: Conventions
-) -> Recipes:
-    def outline(tile: Tensor, axis: Tensor) -> Tensor:
-        """Five descriptors for one trip of the tile through the cache."""
-        powers = tile.square() if square else tile
-        sums = [measures.decrease(tile), measures.rolloff(powers, axis), powers.sum(-1)]
-        lifted = lift(tile, settings.eps) if settings.eps else tile
-        return torch.cat(
-            [torch.stack(sums, -1), measures.peakiness(lifted, settings.flatness_floor)], -1
+def _of_signal(wanted: Collection[str], frames: Tensor, sample_rate: float) -> dict[str, Tensor]:
+    found = {}
+    if any(name in wanted for name in _LAGS):
+        found.update(_named(_LAGS, waveform.autocorrelation(frames).unbind(1)))
+    if "zero_crossing_rate" in wanted:
+        found["zero_crossing_rate"] = waveform.zero_crossing_rate(frames, sample_rate)
+    return found
+
+
+def _of_spectrogram(
+    wanted: Collection[str],
+    values: Tensor,
+    axis: Tensor,
+    frames: Tensor | None,
+    settings: Conventions,
+    square: bool = False,
+) -> dict[str, Tensor]:
+    """With `square`, the energy and the roll-off are those of the squared values."""
+    found = {}
+    if any(name in wanted for name in _SHAPE):
+        found.update(_named(_SHAPE, spectral.moments(values, axis)))
+    if any(name in wanted for name in _OUTLINE):
+        outline = partial(
+            ops.spectral_outline, square=square, eps=settings.eps, floor=settings.flatness_floor
         )
+        found.update(_named(_OUTLINE, spectral.per_frame(outline, values, axis).unbind(-1)))
+    if "variation" in wanted:
+        found["variation"] = spectral.variation(values, frames, eps=settings.eps)
+    return found
 
+
+def _of_partials(partials: Partials, frames: Tensor | None) -> dict[str, Tensor]:
+    amplitudes, frequencies, f0, energy, strength, _ = partials
+    bands = ("tristimulus_1", "tristimulus_2", "tristimulus_3")
     return {
-        _MOMENTS: lambda: spectral.moments(values(), axis()),
-        "decrease rolloff energy flatness crest": lambda: spectral.per_frame(
-            outline, values(), axis()
-        ).unbind(-1),
-        "variation": lambda: [spectral.variation(values(), frames, eps=settings.eps)],
+        **_named(_SHAPE, spectral.moments(amplitudes, frequencies)),
+        "decrease": spectral.decrease(amplitudes),
+        "rolloff": spectral.rolloff(amplitudes, frequencies, square=True),
+        "variation": spectral.variation(amplitudes, frames),
+        "energy": energy,
+        "harmonic_energy": harmonic.harmonic_energy(amplitudes),
+        "noise_energy": harmonic.noise_energy(amplitudes, energy),
+        "noisiness": harmonic.noisiness(amplitudes, energy),
+        "f0": f0,
+        "inharmonicity": harmonic.inharmonicity(amplitudes, frequencies, f0),
+        **_named(bands, harmonic.tristimulus(amplitudes).unbind(1)),
+        "deviation": harmonic.deviation(amplitudes),
+        "odd_even_ratio": harmonic.odd_even_ratio(amplitudes),
+        "pitch_strength": strength,
     }
 
 
-def of_partials(partials: Callable[[], Partials], frames: Tensor | None) -> Recipes:
-    def amplitudes() -> Tensor:
-        return partials().amplitudes
-
-    def frequencies() -> Tensor:
-        return partials().frequencies
-
-    return {
-        _MOMENTS: lambda: spectral.moments(amplitudes(), frequencies()),
-        "decrease rolloff variation": lambda: [
-            spectral.decrease(amplitudes()),
-            spectral.rolloff(amplitudes(), frequencies(), square=True),
-            spectral.variation(amplitudes(), frames),
-        ],
-        "energy harmonic_energy noise_energy noisiness": lambda: [
-            partials().energy,
-            harmonic.harmonic_energy(amplitudes()),
-            harmonic.noise_energy(amplitudes(), partials().energy),
-            harmonic.noisiness(amplitudes(), partials().energy),
-        ],
-        "f0 inharmonicity": lambda: [
-            partials().f0,
-            harmonic.inharmonicity(amplitudes(), frequencies(), partials().f0),
-        ],
-        "tristimulus_1 tristimulus_2 tristimulus_3 deviation odd_even_ratio": lambda: [
-            *harmonic.tristimulus(amplitudes()).unbind(1),
-            harmonic.deviation(amplitudes()),
-            harmonic.odd_even_ratio(amplitudes()),
-        ],
-        "pitch_strength": lambda: [partials().pitch_strength],
-    }
+def _named(names: Sequence[str], values: Sequence[Tensor]) -> dict[str, Tensor]:
+    return dict(zip(names, values, strict=True))

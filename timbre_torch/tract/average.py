@@ -1,28 +1,24 @@
 """Tract averages (section 2.4)."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import matmul
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.envelopes.compression import gated_root
-from timbre_torch.ops.running.tiles import map_items
+from timbre_torch.dsp.arithmetic import shares
 from timbre_torch.tract import neighbourhoods
 from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays, bounded
 
 PATTERN_REACH, TRACT_REACH = 0.7, 2.0
 _STRETCH = 2  # how far training may lengthen or shorten a reach
-_LEAST_RATIO = 1e-10
 
 
 class Tracts(NamedTuple):
@@ -111,7 +107,7 @@ class TractAverage(Layer):
         for batch, box, longest in zip(
             batches, *self._boxes(batches[0].data, distances), strict=True
         ):
-            tract = map_items(_root_mean_square(box.to(batch.data.dtype), longest), batch.data)
+            tract = ops.box_rms(batch.data, *_box_weights(box, longest))
             tracts.append(batch.unflatten(zero_padding(tract, batch.lengths)))
         return Tracts(*tracts)
 
@@ -131,20 +127,13 @@ class TractAverage(Layer):
         return self.sizes.to(like.dtype) * stretch, [most * size for size in self._longest]
 
 
-def _root_mean_square(sizes: Tensor, most: int) -> Callable[[Tensor], Tensor]:
-    """Over boxes that reach `sizes` cells in time, down and up, and at `most` in time."""
+def _box_weights(sizes: Tensor, most: int) -> tuple[Tensor, Tensor]:
+    """Over time and across channels, for boxes that reach `sizes` cells, and at `most` in time."""
     time, down, up = sizes[..., None]
     lags = neighbourhoods.channel_lags(sizes[0])
     rows = _inside(torch.where(lags < 0, down, up) - lags.abs())
-    rows = rows / rows.sum(-1, keepdim=True)
     columns = _inside(time - neighbourhoods.time_lags(most, time).abs())
-    over_time = neighbourhoods.over_time(columns / columns.sum(-1, keepdim=True))
-
-    def root_mean_square(ratios: Tensor) -> Tensor:
-        mean = over_time(F.pad(matmul(rows, ratios.square()), (most, most)))
-        return gated_root(mean, 1.0, _LEAST_RATIO)
-
-    return root_mean_square
+    return shares(columns), shares(rows)
 
 
 def _inside(depth: Tensor) -> Tensor:

@@ -3,19 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import hold_last, zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import matmul
-from timbre_torch.ops.running.tiles import map_items
 from timbre_torch.tract import neighbourhoods
 from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays, bounded
-
-_LOWEST_LEVEL = -1000.0
 
 
 class Ratios(NamedTuple):
@@ -66,19 +62,8 @@ class CenterSurround(Layer):
             self.distances(batch.data) if distances is None else bounded(distances, initial)
         )
         most = self._reach(distances is not None or self.distances.change is not None)
-        over_time = neighbourhoods.over_time(_in_time(time, most))
-        across = _in_frequency(down, up)
-
-        def ratios(levels: Tensor) -> Ratios:
-            # The logarithm of digital silence would otherwise spread NaN.
-            levels = levels.clamp_min(_LOWEST_LEVEL)
-            # From the first frame's level, so that a steady channel gives exactly zero.
-            change = levels - levels[..., :1]
-            after = change[..., -1:].expand(-1, -1, most)
-            held = torch.cat([torch.zeros_like(after), change, after], dim=-1)
-            return Ratios(over_time(held), matmul(across, levels))
-
-        both = map_items(ratios, hold_last(batch.data, batch.lengths))
+        levels = hold_last(batch.data, batch.lengths)
+        both = ops.contrasts(levels, _in_time(time, most), _in_frequency(down, up))
         return Ratios(*(batch.unflatten(zero_padding(one, batch.lengths)) for one in both))
 
     def _reach(self, may_grow: bool) -> int:

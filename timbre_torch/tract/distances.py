@@ -10,8 +10,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.checks import check_audio_rate, check_count, check_range
+from timbre_torch.core.precision import Array
 from timbre_torch.dsp.arithmetic import nonzero
-from timbre_torch.dsp.scales import Array
 
 THRESHOLD = 0.2
 GROWTH = 2  # how far training may lengthen or shorten a distance

@@ -6,13 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.core.bank import CochlearBank
+from timbre_torch import ops
+from timbre_torch.core.bank import Filters, ResponseBank
+from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_count, check_range
 from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import smooth_step
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.filters.plan import Filters
 from timbre_torch.tract import distances, gammachirp
 from timbre_torch.tract.distances import THRESHOLD, CorrelationDistances
 
@@ -26,7 +27,7 @@ _RINGING, _MEMORY = 26, 4
 _BLOCK = 1.4  # seconds; longer blocks would need larger tables
 
 
-class GammachirpFilterbank(CochlearBank):
+class GammachirpFilterbank(ResponseBank):
     """Causal fourth-order gammachirps (Eq. 1 and 3), with the gain of the authors' program.
 
     That gain makes the power of white noise rise by 6 dB an octave. A filter's `bandwidths` entry
@@ -92,6 +93,14 @@ class GammachirpFilterbank(CochlearBank):
         """The seconds after which every filter has died away."""
         return _RINGING * self._time_constant
 
+    def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
+        """With `power`, return the squared modulus, and never store the complex signal."""
+        batch = as_batch(waveform, lengths)
+        filters = self._filters(batch.data)
+        return batch.unflatten(
+            ops.filter_bank(batch.data, batch.lengths, filters, self.grid, power)
+        )
+
     def correlation_distances(self, threshold: float = THRESHOLD) -> CorrelationDistances:
         """The distances of the present filters (Eq. 7), in closed form. They carry gradients."""
         centers, widths = self.center_frequencies, self.bandwidths
@@ -114,19 +123,20 @@ class GammachirpFilterbank(CochlearBank):
         return distances.crossings(over_time, between, threshold)
 
     def _filters(self, like: Tensor) -> Filters:
-        centers, widths = self.centers(like), self.widths(like)
-        nominal = self.widths.initial.to(like.dtype)[:, None]
-
-        def response(frequencies: Tensor, select: slice) -> Tensor:
-            distance = (frequencies - centers[select, None]) / nominal[select]
-            below, above = _fade(-distance, *_LOWER_FADE), _fade(distance, *_UPPER_FADE)
-            gains = gammachirp.frequency_response(centers[select], widths[select], frequencies)
-            return gains * smooth_step(torch.minimum(below, above))
-
+        parameters = self.centers(like), self.widths(like), self.widths.initial.to(like.dtype)
         # The fades spread each response a little way ahead.
         reach = self.ringing, 2 * self._time_constant
         options = {"two_sided": True, "sampled": True, "precise": True}
-        return Filters(response, self._supports, reach, block=_BLOCK, **options)
+        return Filters(_response, parameters, self._supports, reach, block=_BLOCK, **options)
+
+
+def _response(
+    frequencies: Tensor, select: slice, centers: Tensor, widths: Tensor, initial_widths: Tensor
+) -> Tensor:
+    distance = (frequencies - centers[select, None]) / initial_widths[select, None]
+    below, above = _fade(-distance, *_LOWER_FADE), _fade(distance, *_UPPER_FADE)
+    gains = gammachirp.frequency_response(centers[select], widths[select], frequencies)
+    return gains * smooth_step(torch.minimum(below, above))
 
 
 def _fade(distance: Tensor, start: float, end: float) -> Tensor:

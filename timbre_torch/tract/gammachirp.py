@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 CHIRP = -3.7
 _WIDTH_SLOPE, _LEAST_WIDTH = 0.055092975, 17.4629

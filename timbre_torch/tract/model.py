@@ -1,20 +1,19 @@
 """The whole analyser."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.analyser import Analyser, FeatureGroup
+from timbre_torch import ops
+from timbre_torch.core.analyser import Analyser, Columns, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import peak, smooth_step
-from timbre_torch.ops.running.tiles import map_groups, map_items
 from timbre_torch.tract import filterbank, shares
 from timbre_torch.tract.average import PATTERN_REACH, TRACT_REACH, TractAverage, Tracts
 from timbre_torch.tract.center_surround import CenterSurround, Ratios
@@ -45,7 +44,6 @@ class Texture(NamedTuple):
     """Maps (item, channel, frame) that go on past the sound's end, while the filters ring."""
 
     levels: Tensor
-    energy: Tensor
     above_floor: Tensor
     """In dB."""
     ratios: Ratios
@@ -151,47 +149,55 @@ class TractFeatures(FramedLayer, Analyser):
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> TractOutput:
         batch = as_batch(waveform, lengths)
-        frames = self.grid.count(batch.data.shape[-1])
-
-        def read(texture: Texture) -> tuple[Tensor, ...]:
-            maps = (cells[..., :frames] for cells in (texture.levels, *texture.tracts))
-            return *maps, self._shares(texture, texture.energy)
-
-        def analyse(items: Tensor, _lengths: Tensor | None) -> tuple[Tensor, ...]:
-            return self._analyse(items, read)
-
-        *maps, descriptors = map_groups(analyse, batch.data, None)
+        *maps, descriptors = self._analyse(batch.data)
         valid = [zero_padding(cells, self.grid.count(batch.lengths)) for cells in maps]
         return TractOutput(*map(batch.unflatten, (*valid, *descriptors.unbind(-1))))
 
-    def _feature_groups(self, waveform: Tensor, lengths: Tensor | None) -> Sequence[FeatureGroup]:
-        def both(texture: Texture) -> tuple[Tensor, ...]:
-            return (self._shares(texture, texture.energy, texture.area),)
+    @ops.itemwise
+    def _analyse(self, waveform: Tensor) -> tuple[Tensor, ...]:
+        frames, distances = self.grid.count(waveform.shape[-1]), self._trained_distances(waveform)
+        return self._maps_and_shares(*self._energy(waveform), distances=distances, frames=frames)
 
-        return [(self.summary_features, lambda: self._analyse(waveform, both)[0])]
-
-    def _analyse(
-        self, waveform: Tensor, read: Callable[[Texture], tuple[Tensor, ...]]
+    @ops.itemwise
+    def _maps_and_shares(
+        self,
+        energy: Tensor,
+        loudest: Tensor,
+        *,
+        distances: CorrelationDistances | None,
+        frames: int,
     ) -> tuple[Tensor, ...]:
-        """What `read` takes from the texture of each item (item, time).
+        texture = self._texture(energy, distances)
+        levels = texture.levels[..., :frames] + 2 * _DB_PER_LOG * loudest.log()[..., None]
+        return levels, *(x[..., :frames] for x in texture.tracts), self._shares(texture, energy)
+
+    @ops.itemwise
+    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+        columns, distances = Columns(names), self._trained_distances(waveform)
+        energy, _ = self._energy(waveform)
+        columns.add(self.summary_features, self._both_shares(energy, distances=distances))
+        return columns.table()
+
+    @ops.itemwise
+    def _both_shares(self, energy: Tensor, *, distances: CorrelationDistances | None) -> Tensor:
+        texture = self._texture(energy, distances)
+        return self._shares(texture, energy, texture.area)
+
+    def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
+        maps = zip(("cochleagram", "pulse", "tone"), self(waveform, lengths), strict=False)
+        rows = "frequency", self.center_frequencies
+        return {name: Track(cells, "dB", self.grid, rows) for name, cells in maps}
+
+    def _energy(self, waveform: Tensor) -> tuple[Tensor, Tensor]:
+        """The power in each cell, of items divided by their loudest sample, and that sample.
 
         Lengths are not needed: padding is silence, and so is whatever follows a sound.
         """
         loudest = peak(waveform.detach().abs())
         tail = math.ceil(self.filterbank.ringing * self.sample_rate)
-        power = self.filterbank(F.pad(waveform / loudest, (0, tail)), power=True)
-        distances = self._trained_distances(power)
+        return self.filterbank(F.pad(waveform / loudest, (0, tail)), power=True), loudest
 
-        def analyse(energy: Tensor, loudest: Tensor) -> tuple[Tensor, ...]:
-            return read(self._texture(energy, loudest, distances))
-
-        # Many maps are alive at once, so a tile holds half as much.
-        return map_items(analyse, power, loudest, each=2 * math.prod(power.shape[1:]))
-
-    def _texture(
-        self, energy: Tensor, loudest: Tensor, distances: CorrelationDistances | None
-    ) -> Texture:
-        """From the energy of items that were divided by their `loudest` sample."""
+    def _texture(self, energy: Tensor, distances: CorrelationDistances | None) -> Texture:
         floor = self._floor(energy)
         # The surrounds of the silent frames before a sound reach into it.
         lead = self.center_surround._reach(may_grow=True)
@@ -200,8 +206,7 @@ class TractFeatures(FramedLayer, Analyser):
         ratios = self.center_surround(levels, distances=distances)
         tracts = self.average(ratios, distances=distances)
         return Texture(
-            levels[..., lead:] + 2 * _DB_PER_LOG * loudest.log()[..., None],
-            energy,
+            levels[..., lead:],
             above_floor[..., lead:],
             Ratios(*(cells[..., lead:] for cells in ratios)),
             Tracts(*(cells[..., lead:] for cells in tracts)),
@@ -224,7 +229,7 @@ class TractFeatures(FramedLayer, Analyser):
         )
 
     def _shares(self, texture: Texture, *weights: Tensor) -> Tensor:
-        like = texture.energy
+        like = texture.levels
         gate = self.gate_db(like), self.gate_slope(like)
         valid = self.average.validity.to(like.dtype)
         return shares.log_shares(texture.tracts, list(weights), valid, *gate).flatten(1)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from timbre_torch.auditory.envelope import HilbertEnvelope
 from timbre_torch.auditory.erblet import ERBletFilterbank
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 from timbre_torch.dsp.tones import modulate, ramps
 
 ENVELOPE_RATE = 4410  # Eq. 3 keeps every tenth sample at 44.1 kHz. We keep that rate at all others.

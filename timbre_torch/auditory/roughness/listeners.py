@@ -7,19 +7,19 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.erblet import PAPER_STEP, erblet_width
+from timbre_torch.auditory.roughness.channels import Channels
 from timbre_torch.auditory.roughness.constants import FITTED, KNOTS, Constants
-from timbre_torch.auditory.roughness.intensity import IntensityMeasurer
-from timbre_torch.auditory.roughness.measurement import Measurement, Measurer
 from timbre_torch.auditory.roughness.paper import carrier_weight, channel_spans
-from timbre_torch.auditory.roughness.persistence import coarse, fine, lasting
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.auditory.roughness.persistence import HOP, coarse, fine, lasting
+from timbre_torch.core.bank import Filters
 from timbre_torch.core.layer import Layer
+from timbre_torch.core.lengths import padding_weights
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import matmul, peak, safe_power
-from timbre_torch.dsp.scales import Array, hz_to_erb
-from timbre_torch.ops.filters.plan import Filters
-from timbre_torch.ops.running.tables import TableCache
+from timbre_torch.dsp.scales import hz_to_erb
 
 # Roughness triples with 40 dB, and so grows with this power of intensity.
 LEVEL_EXPONENT = math.log10(3) / 4
@@ -60,48 +60,59 @@ class ListenersRule(Layer):
         self.trough_share = Quantity(constants.trough_share, 0.05, 0.9, trainable=trainable)
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 
-    def measurer(
-        self, bank: Filters, grid: FrameGrid, like: Tensor, cache: TableCache | None
-    ) -> Measurer:
-        return IntensityMeasurer(
-            bank, grid, like, cache, weight=self._modulation_weight, step=self._half_an_erb
+    def forward(self, channels: Channels) -> Tensor:
+        envelopes, lengths, like, _, bank, grid = channels
+        measured = ops.intensity_fluctuation(
+            envelopes, lengths, self._weighting(bank, like), grid, HOP, self._half_an_erb
         )
-
-    def forward(self, measured: Measurement) -> Tensor:
-        like = measured.slow
-        share = self.trough_share(like)
-        level = (1 - share) * measured.level + share * coarse(measured.slow.square().square())
+        share, valid = self.trough_share(like), padding_weights(like, grid.count(lengths))
+        level = (1 - share) * measured.level + share * coarse(channels.slow.square().square())
         level = matmul(self.spreading.to(like.dtype), level).clamp_min(0)
         loudest = peak(level, dims=2)
         level = level / loudest
         squared_depth = measured.squared_amplitude / (loudest * (level + _MASKED)).square()
-        squared_depth = lasting(squared_depth, coarse(measured.valid))
+        squared_depth = lasting(squared_depth, coarse(valid))
         depth = safe_power(squared_depth, self.depth_exponent(like) / 2)
 
         incoherent = torch.sigmoid((_COHERENT - measured.correlations) / _COHERENT_WIDTH)
         coherence = 1 - incoherent[..., 0] * incoherent[..., 1]
         loudness = (level.sum(-1) / peak(level.sum(-1)) + _MASKED) ** LEVEL_EXPONENT
-        carrier = self.weights.to(like.dtype) * self._curve(self.gain(like))
+        carrier = self.weights.to(like.dtype) * _curve(self.gain(like), self.blend)
         specific = (coherence * carrier * loudness * measured.shape.square())[..., None] * depth
 
         excess = (specific.sum(1, keepdim=True) / _CEILING).square().square()
-        return fine(specific * (1 + excess) ** (-1 / 6), like.shape[-1]) * measured.valid
+        return fine(specific * (1 + excess) ** (-1 / 6), like.shape[-1]) * valid
 
-    def _modulation_weight(self, frequencies: Tensor) -> Tensor:
-        """H (channel, frequency): two slopes with a round knee, applied to undamped beats."""
-        like = frequencies
-        corner, fall = (self._curve(curve(like))[:, None] for curve in (self.corner, self.fall))
-        knee = self.knee(like) * math.log(2)
-        distance = frequencies.clamp_min(0.01).log() - corner.log()
-        above = knee * F.softplus(distance / knee)
-        tuning = torch.exp(self.rise(like) * (distance - above) - fall * above)
-        # Behind a Gaussian filter, two tones beat less the further apart they are.
-        separation = frequencies / self.widths.to(like.dtype)[:, None]
-        damping = (-math.pi / 2 * separation.square()).clamp_min(-25).exp()
-        return tuning * damping / (damping.square() + _LEAST_BEAT**2)
+    def _weighting(self, bank: Filters, like: Tensor) -> Filters:
+        tuning = self.corner(like), self.fall(like), self.rise(like), self.knee(like)
+        parameters = bank, *tuning, self.blend, self.widths.to(like.dtype)
+        return bank._replace(response=_modulation_weight, parameters=parameters)
 
-    def _curve(self, at_knots: Tensor) -> Tensor:
-        return (self.blend.to(at_knots.dtype) * at_knots.log()).sum(-1).exp()
+
+def _modulation_weight(
+    frequencies: Tensor,
+    _: slice,
+    bank: Filters,
+    corner: Tensor,
+    fall: Tensor,
+    rise: Tensor,
+    knee: Tensor,
+    blend: Tensor,
+    widths: Tensor,
+) -> Tensor:
+    """H (channel, frequency): two slopes with a round knee, applied to undamped beats."""
+    corner, fall = _curve(corner, blend)[:, None], _curve(fall, blend)[:, None]
+    distance, knee = frequencies.clamp_min(0.01).log() - corner.log(), knee * math.log(2)
+    above = knee * F.softplus(distance / knee)
+    tuning = torch.exp(rise * (distance - above) - fall * above)
+    # Behind a Gaussian filter, two tones beat less the further apart they are.
+    damping = (-math.pi / 2 * (frequencies / widths[:, None]).square()).clamp_min(-25).exp()
+    all_bands = bank.gains(frequencies, slice(1, None)).square().sum(0).clamp_min(1e-20).sqrt()
+    return tuning * damping / (damping.square() + _LEAST_BEAT**2) * all_bands
+
+
+def _curve(at_knots: Tensor, blend: Tensor) -> Tensor:
+    return (blend.to(at_knots.dtype) * at_knots.log()).sum(-1).exp()
 
 
 def _bell(distance: Array) -> Array:

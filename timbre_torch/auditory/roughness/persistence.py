@@ -6,26 +6,24 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.frames import hann_average
+from timbre_torch import ops
 from timbre_torch.dsp.arithmetic import nonzero
-from timbre_torch.ops.basic.cutting import first
 
-_HOP = 9  # frames at 441 Hz, so 20 ms
+HOP = 9  # frames at 441 Hz, so 20 ms
 _STEADYING, _LASTING = 2, 5  # hops to either side
 _LEAST = 1e-4
 
 
-def coarse(track: Tensor, frames: int | None = None, points: int = 1) -> Tensor:
-    """Means over 40 ms, of a track that covers so many frames with so many points each."""
-    frames = track.shape[-1] if frames is None else frames
-    return hann_average(track, _HOP * points, count=(frames + _HOP - 1) // _HOP + 1)
+def coarse(track: Tensor) -> Tensor:
+    """Means over 40 ms."""
+    return ops.hann_average(track, HOP, (track.shape[-1] + HOP - 1) // HOP + 1)
 
 
 def fine(track: Tensor, frames: int) -> Tensor:
     """Back from the coarse grid, by linear interpolation."""
-    fraction = torch.arange(_HOP, dtype=track.dtype, device=track.device) / _HOP
+    fraction = torch.arange(HOP, dtype=track.dtype, device=track.device) / HOP
     ramps = torch.addcmul(track[..., :-1, None], track.diff()[..., None], fraction)
-    return first(ramps.flatten(-2), frames)
+    return ops.truncate(ramps.flatten(-2), frames)
 
 
 def lasting(track: Tensor, valid: Tensor) -> Tensor:

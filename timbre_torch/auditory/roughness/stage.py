@@ -8,19 +8,19 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.auditory.modulation import ModulationFilterbank
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE, reference_envelopes
+from timbre_torch.auditory.roughness.channels import Channels
 from timbre_torch.auditory.roughness.listeners import LEVEL_EXPONENT, ListenersRule
 from timbre_torch.auditory.roughness.paper import PaperRule, channel_spans
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import lengths_of, time_mean
+from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.running.tables import TableCache
-from timbre_torch.ops.running.tiles import map_items
 
 RULES: dict[str, type[ListenersRule | PaperRule]] = {"listeners": ListenersRule, "paper": PaperRule}
 REFERENCE_LEVEL = 60.0
@@ -97,7 +97,7 @@ class Roughness(FramedLayer):
                 f"but the input has {batch.data.shape[1]}"
             )
         scale = self.scale(batch.data) * _level_factor(level_db, batch)
-        outputs = _analyse(self.modulation, self.rule, scale, batch, self._cache)
+        outputs = _analyse(self.modulation, self.rule, scale, batch)
         return RoughnessOutput(*map(batch.unflatten, outputs))
 
 
@@ -106,22 +106,21 @@ def _analyse(
     rule: ListenersRule | PaperRule,
     scale: Tensor,
     batch: Batch,
-    cache: TableCache | None = None,
 ) -> RoughnessOutput:
-    envelopes, grid = batch.data, modulation.grid
-    measure = rule.measurer(modulation._filters(envelopes), grid, envelopes, cache)
-
-    def analyse(envelopes: Tensor, scale: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        loudest = peak(envelopes, dims=2)
-        measured = measure(envelopes, loudest, lengths)
-        flutter = measured.flutter_power.sum(-1) / nonzero(measured.power.sum(-1))
-        return scale * rule(measured), flutter, measured.slow * loudest
-
-    lengths = lengths_of(envelopes, batch.lengths)
-    specific, flutter, slow = map_items(analyse, envelopes, scale.reshape(-1, 1, 1), lengths)
+    loudest, lengths = peak(batch.data, dims=2), lengths_of(batch.data, batch.lengths)
+    envelopes, bank, grid = batch.data / loudest, modulation._filters(batch.data), modulation.grid
+    if ops.may_bypass(modulation, ModulationFilterbank):
+        slow, flutter_energy, energy = ops.slow_bands(envelopes, lengths, bank, grid)
+    else:
+        bands = modulation(envelopes, lengths[:, None])
+        slow, flutter_energy = bands[:, :, 0].real, ops.squared_modulus(bands[:, :, 1]).sum(-1)
+        energy = ops.sum_of_squares(envelopes)
+    frames, power = grid.count(lengths), energy / lengths[:, None]
+    flutter = flutter_energy.sum(-1) / (2 * frames) / nonzero(power.sum(-1))
+    specific = scale.reshape(-1, 1, 1) * rule(Channels(envelopes, lengths, slow, power, bank, grid))
     instantaneous = specific.sum(1)
-    effective = safe_sqrt(time_mean(instantaneous.square(), grid.count(lengths)))
-    return RoughnessOutput(specific, instantaneous, effective, flutter, slow)
+    effective = safe_sqrt(time_mean(instantaneous.square(), frames))
+    return RoughnessOutput(specific, instantaneous, effective, flutter, slow * loudest)
 
 
 def _level_factor(level_db: Tensor | float, batch: Batch) -> Tensor | float:

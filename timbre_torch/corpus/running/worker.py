@@ -8,12 +8,13 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from timbre_torch.core.analyser import Track
 from timbre_torch.corpus.audio.batching import Clip, decode_batches
 from timbre_torch.corpus.problems import Problem, printable
 from timbre_torch.corpus.running.messages import Key, Report, Row, Task
 from timbre_torch.corpus.running.prefetch import chain_ahead
 from timbre_torch.corpus.settings import Settings
-from timbre_torch.corpus.storage.frames import Track, compute_tracks, frames_name, save_frames
+from timbre_torch.corpus.storage.frames import compute_tracks, frames_name, save_frames
 
 # The seconds of sound in a batch, and the threads that decode.
 _ON_CPU, _ON_ACCELERATOR = (30, 2), (120, 4)
@@ -89,7 +90,7 @@ class Worker:
                         Row(*clip.place, clip.first, clip.length, clip.rate, frames, features),
                     )
 
-    def _compute(self, clips: list[Clip]) -> tuple[NDArray[np.float32], list[Track]] | None:
+    def _compute(self, clips: list[Clip]) -> tuple[NDArray[np.float32], dict[str, Track]] | None:
         """The features (item, feature) and the frames, or None if memory runs out."""
         lengths = [len(clip.waveform) for clip in clips]
         try:
@@ -97,8 +98,8 @@ class Worker:
                 batch = upload([clip.waveform for clip in clips], self._device)
                 features = self._model(batch, lengths).cpu().numpy()
                 if self._settings.frames is None:
-                    return features, []
-                return features, list(compute_tracks(self._model, batch, lengths))
+                    return features, {}
+                return features, compute_tracks(self._model, batch, lengths)
         except (torch.OutOfMemoryError, MemoryError):
             return None
         except RuntimeError as error:
@@ -106,7 +107,7 @@ class Worker:
                 return None
             raise
 
-    def _save_frames(self, clip: Clip, tracks: list[Track], item: int) -> str | None:
+    def _save_frames(self, clip: Clip, tracks: dict[str, Track], item: int) -> str | None:
         settings = self._settings
         if settings.frames is None:
             return None

@@ -40,15 +40,15 @@ def overlap_add(pieces: Tensor, hop: int, lead: int, length: int) -> Tensor:
     hops = pieces.new_zeros(*pieces.shape[:-2], count + len(parts) + spare, hop)
     for delay, part in enumerate(parts):
         hops.narrow(-2, delay, count)[..., : part.shape[-1]].add_(part)
-    return first(hops.flatten(-2)[..., lead:], length)
+    return truncate(hops.flatten(-2)[..., lead:], length)
 
 
-def first(signal: Tensor, count: int, dim: int = -1) -> Tensor:
+def truncate(signal: Tensor, count: int, dim: int = -1) -> Tensor:
     """The first `count` entries along a dimension that has at least so many."""
     if is_symbolic(count):
         if signal.is_complex():  # as pairs of real numbers, which ONNX can index
             parts = torch.view_as_real(signal.resolve_conj())
-            return torch.view_as_complex(first(parts, count, dim % signal.ndim))
+            return torch.view_as_complex(truncate(parts, count, dim % signal.ndim))
         return signal.index_select(dim, torch.arange(count, device=signal.device))
     return signal if count == signal.shape[dim] else signal.narrow(dim, 0, count)
 

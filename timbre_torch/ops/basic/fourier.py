@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.ops.basic.cutting import first
+from timbre_torch.ops.basic.cutting import truncate
 from timbre_torch.ops.running.modes import is_for_onnx
 from timbre_torch.ops.running.pullback import with_adjoint
 
@@ -19,7 +19,7 @@ def rfft(signal: Tensor, size: int | None = None, bins: int | None = None) -> Te
     kept = points // 2 + 1 if bins is None else min(bins, points // 2 + 1)
 
     def transform(signal: Tensor) -> Tensor:
-        return first(_accurately(partial(torch.fft.rfft, n=points), signal), kept)
+        return truncate(_accurately(partial(torch.fft.rfft, n=points), signal), kept)
 
     def adjoint(gradient: Tensor) -> Tensor:
         # Autograd's own takes a complex transform of twice the bins.

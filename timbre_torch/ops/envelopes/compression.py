@@ -8,7 +8,7 @@ import math
 import torch
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import lift
+from timbre_torch.ops.basic.elementwise import add_floor
 from timbre_torch.ops.running.pullback import with_pullback
 
 _BITS_PER_NAT = 1 / math.log(2)
@@ -22,7 +22,7 @@ def gated_root(
     def value(power: Tensor, unit: Tensor, learned: Tensor | None = None) -> Tensor:
         root = exponent if learned is None else learned
         share = power / unit
-        return share * _gain(lift(share, floor**2), root) * unit ** (root / 2)
+        return share * _gain(add_floor(share, floor**2), root) * unit ** (root / 2)
 
     def pullback(
         slope: Tensor, power: Tensor, unit: Tensor, learned: Tensor | None = None

@@ -4,9 +4,10 @@ import math
 
 from torch import Tensor
 
-from timbre_torch.core.frames import hann_average
 from timbre_torch.core.lengths import time_mean, zero_padding
 from timbre_torch.dsp.arithmetic import nonzero, peak
+from timbre_torch.ops.basic.elementwise import sum_of_squares
+from timbre_torch.ops.envelopes.averaging import hann_average
 
 PASCAL_DB = 20 * math.log10(1 / 20e-6)
 _HOP = 0.1
@@ -24,5 +25,5 @@ def active_level(waveform: Tensor, lengths: Tensor | None, sample_rate: float) -
     loudest = peak(waveform.abs())
     squares = (waveform / loudest).square()
     powers = hann_average(squares[:, None], hop, (squares.shape[-1] + hop - 1) // hop + 1)[:, 0]
-    power = nonzero(powers.square().sum(-1)) / nonzero(powers.sum(-1))
+    power = nonzero(sum_of_squares(powers)) / nonzero(powers.sum(-1))
     return 10 * power.log10() + 20 * loudest[:, 0].log10()

@@ -7,11 +7,10 @@ from typing import Self
 from torch import Tensor
 
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.ops.basic.cutting import cut, first, pieces_for
+from timbre_torch.dsp.sizes import THREE_AN_OCTAVE, fft_size
+from timbre_torch.ops.basic.cutting import cut, pieces_for, truncate
 from timbre_torch.ops.running.modes import is_symbolic
 
-# Three sizes an octave, all with small prime factors. Few sizes mean few FFT plans on a GPU.
-_SIZES = (2, 3, 4, 5, 6, 8, *(size << octave for octave in range(24) for size in (10, 12, 15)))
 # Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
 _LONGEST_BLOCK = 16
 # A graph that serves any length has blocks of this multiple.
@@ -37,17 +36,16 @@ class Blocks:
         if is_symbolic(length):
             return cls.lasting(_GRAPH_BLOCK * sum(reach), length, grid, reach)
         needed, back, ahead = _in_periods(length, grid, reach)
-        options = []
-        for size in _SIZES:
+        options: list[Self] = []
+        size = back + ahead
+        while not options or size < _LONGEST_BLOCK * (back + ahead):
+            size = fft_size(size + 1, THREE_AN_OCTAVE)
             step = size - back - ahead
-            if step > 0 and size >= needed + max(back, ahead):
+            if size >= needed + max(back, ahead):
                 # One run of zeros serves as the silence both after the sound and before it.
                 options.append(cls(1, size, needed, 0))
                 break
-            if step > 0:
-                options.append(cls(-(-needed // step), size, step, back))
-                if size >= _LONGEST_BLOCK * (back + ahead):
-                    break
+            options.append(cls(-(-needed // step), size, step, back))
         costs = [one.count * one.size * math.log(one.size * grid.phases) for one in options]
         return options[costs.index(min(costs))]
 
@@ -58,7 +56,7 @@ class Blocks:
         """Blocks of at least so many seconds, whose size and places do not depend on `length`."""
         needed, back, ahead = _in_periods(length, grid, reach)
         least = max(seconds * grid.sample_rate / grid.period, 2 * (back + ahead))
-        size = next(size for size in _SIZES if size >= least)
+        size = fft_size(least, THREE_AN_OCTAVE)
         step = size - back - ahead
         return cls(pieces_for(needed, step), size, step, back)
 
@@ -71,7 +69,7 @@ class Blocks:
         """(..., block, point) to (..., `length`), whether the points are samples or frames."""
         period = blocks.shape[-1] // self.size
         kept = blocks.narrow(-1, self.lead * period, self.step * period)
-        return first(kept.flatten(-2), length)
+        return truncate(kept.flatten(-2), length)
 
 
 def _in_periods(length: int, grid: FrameGrid, reach: tuple[float, float]) -> tuple[int, int, int]:

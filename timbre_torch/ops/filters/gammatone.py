@@ -4,7 +4,6 @@ Each filter is read only as often as its bandwidth needs.
 """
 
 import math
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,12 +11,13 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.dsp.arithmetic import matmul, sum_of_squares
+from timbre_torch.dsp.arithmetic import matmul
 from timbre_torch.dsp.scales import erb_width
 from timbre_torch.ops.basic.cutting import cut
+from timbre_torch.ops.basic.elementwise import sum_of_squares
 from timbre_torch.ops.filters.banded import reading_matrix
-from timbre_torch.ops.running.tables import TableCache, kept
-from timbre_torch.ops.running.tiles import map_items, map_tiles
+from timbre_torch.ops.running.tables import cached_tables
+from timbre_torch.ops.running.tiles import by_items, by_tiles
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
 # After so many time constants the response is below 1e-4 of its peak.
@@ -34,7 +34,6 @@ class GammatoneBank(NamedTuple):
     """Equivalent rectangular bandwidths."""
     nominal_centers: tuple[float, ...]
     """The centres before any training, which settle the sizes of things."""
-    cache: TableCache | None = None
 
 
 def impulse_responses(centers: Tensor, widths: Tensor, taps: int, sample_rate: float) -> Tensor:
@@ -50,27 +49,18 @@ def impulse_responses(centers: Tensor, widths: Tensor, taps: int, sample_rate: f
     return envelope[:, None] * torch.stack([phase.cos(), phase.sin()], 1)
 
 
-def analytic_power(
+def gammatone_power(
     signal: Tensor, _: Tensor | None, bank: GammatoneBank, grid: FrameGrid
 ) -> Tensor:
     """(item, time) to (item, frame, band): the mean squared envelope over the hop round a frame."""
-    hop, count = grid.period, grid.count(signal.shape[-1])
-    groups = _groups(bank.nominal_centers, grid)
-
-    def matrices() -> list[Tensor]:
-        return [_matrix(bank, group, grid) for group in groups]
-
-    def power(group: _Group, matrix: Tensor) -> Tensor:
-        energies = partial(_energies, matrix=matrix, bands=group.stop - group.start)
-
-        # Cutting a few items at a time keeps the gradient of the overlapping frames small.
-        def of_items(items: Tensor) -> Tensor:
-            frames = cut(items, len(matrix), hop, group.taps - 1 + hop // 2, count)
-            return map_tiles(energies, frames)
-
-        return map_items(of_items, signal, each=count * len(matrix)) / group.readings
-
-    return torch.cat(list(map(power, groups, kept(bank.cache, "taps", signal, matrices))), -1)
+    groups, count = _groups(bank.nominal_centers, grid), grid.count(signal.shape[-1])
+    layout = groups, grid.sample_rate, grid.period
+    matrices = cached_tables(_matrices, signal, bank.centers, bank.widths, *layout)
+    powers = [
+        _group_power(signal, matrix=matrix, group=group, hop=grid.period, count=count)
+        for group, matrix in zip(groups, matrices, strict=True)
+    ]
+    return torch.cat(powers, -1)
 
 
 class _Group(NamedTuple):
@@ -80,11 +70,11 @@ class _Group(NamedTuple):
     readings: int
 
 
-def _groups(centers: tuple[float, ...], grid: FrameGrid) -> list[_Group]:
+def _groups(centers: tuple[float, ...], grid: FrameGrid) -> tuple[_Group, ...]:
     widths = [erb_width(center) for center in centers]
     ranks = [math.floor(_GROUPS_PER_OCTAVE * math.log2(widths[-1] / width)) for width in widths]
     starts = [band for band, rank in enumerate(ranks) if band == 0 or rank != ranks[band - 1]]
-    return [
+    return tuple(
         _Group(
             start,
             stop,
@@ -92,16 +82,29 @@ def _groups(centers: tuple[float, ...], grid: FrameGrid) -> list[_Group]:
             max(2, math.ceil(_READINGS_PER_ERB * widths[stop - 1] / grid.frame_rate)),
         )
         for start, stop in pairwise([*starts, len(widths)])
-    ]
+    )
 
 
-def _matrix(bank: GammatoneBank, group: _Group, grid: FrameGrid) -> Tensor:
-    centers, widths = bank.centers[group.start : group.stop], bank.widths[group.start : group.stop]
-    kernels = impulse_responses(centers, widths, group.taps, grid.sample_rate)
-    odd = 2 * torch.arange(group.readings, device=centers.device) + 1
-    offsets = odd * grid.period // (2 * group.readings)
-    return reading_matrix(kernels.flatten(0, 1), offsets, grid.period)
+def _matrices(
+    like: Tensor, centers: Tensor, widths: Tensor, groups: tuple[_Group, ...], rate: float, hop: int
+) -> list[Tensor]:
+    """For each group, from a hop and the samples before it to (band x part x reading)."""
+    matrices = []
+    for start, stop, taps, readings in groups:
+        kernels = impulse_responses(centers[start:stop], widths[start:stop], taps, rate)
+        offsets = (2 * torch.arange(readings, device=like.device) + 1) * hop // (2 * readings)
+        weights = kernels.flatten(0, 1).flip(-1)
+        matrices.append(reading_matrix(weights, offsets, hop).flatten(0, 1).mT)
+    return matrices
 
 
-def _energies(frames: Tensor, matrix: Tensor, bands: int) -> Tensor:
+# Cutting a few items at a time keeps the gradient of the overlapping frames small.
+@by_items(lambda _, matrix, count, **__: count * len(matrix))
+def _group_power(signal: Tensor, *, matrix: Tensor, group: _Group, hop: int, count: int) -> Tensor:
+    frames = cut(signal, matrix.shape[0], hop, group.taps - 1 + hop // 2, count)
+    return _energies(frames, matrix=matrix, bands=group.stop - group.start) / group.readings
+
+
+@by_tiles()
+def _energies(frames: Tensor, *, matrix: Tensor, bands: int) -> Tensor:
     return sum_of_squares(matmul(frames.contiguous(), matrix).view(*frames.shape[:2], bands, -1))

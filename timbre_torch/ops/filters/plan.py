@@ -7,24 +7,22 @@ aliasing included, and holds for frames between samples too. The full-rate outpu
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor
 
+from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.dsp.arithmetic import finest_precision, squared_modulus
+from timbre_torch.core.precision import finest_precision
 from timbre_torch.ops.basic import fourier
-from timbre_torch.ops.basic.cutting import first
+from timbre_torch.ops.basic.cutting import truncate
 from timbre_torch.ops.filters import folding
 from timbre_torch.ops.filters.blocks import Blocks
-from timbre_torch.ops.running.tables import TableCache, kept
-from timbre_torch.ops.running.tiles import is_tiled, join, map_items, split, stitch
+from timbre_torch.ops.running.tables import cached_tables
+from timbre_torch.ops.running.tiles import by_items, is_tiled, join, split, stitch
 
-# The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
-_EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
-EDGE_REACH = 0.33
 # With so many blocks in all, a matrix product repays its copies.
 _MANY_BLOCKS = 16
 # Planning a long FFT costs as much as three transforms, so one call takes this many tiles.
@@ -33,92 +31,55 @@ _FFT_TILES = 8
 Pointwise = Callable[[Tensor], Tensor]
 
 
-def edge_taper(distance: Tensor) -> Tensor:
-    """A smooth rise from 0 to 1 with the distance in hertz from 0 Hz or from Nyquist.
+class Layout(NamedTuple):
+    """The bins of a block's spectrum that a bank needs."""
 
-    A filter that is simply cut there has a step, and so an endless impulse response.
-    """
-    return torch.erfc(((_EDGE_MIDDLE - distance) / _EDGE_WIDTH).clamp(-6, 6)) / 2
+    sample_rate: float
+    frame_rate: float
+    samples: int
+    """In a block."""
+    frames: int
+    """In a block, and so the bins in a fold."""
+    first_bin: int
+    end_bin: int
 
-
-class Filters(NamedTuple):
-    """A bank, described in frequency."""
-
-    response: Callable[[Tensor, slice], Tensor]
-    """Maps frequencies (bin,) and a slice of the bank to real or complex gains (filter, bin)."""
-    supports: tuple[tuple[float, float], ...]
-    """For each filter, the frequencies in hertz outside which its gain is negligible."""
-    reach: tuple[float, float]
-    """How many seconds back and ahead an output depends on the input."""
-    two_sided: bool = False
-    """Apply the gains from -Nyquist to Nyquist as they are, which convolves with a complex
-    impulse response. Otherwise they apply to the analytic signal."""
-    sampled: bool = False
-    """Let two-sided gains go on past Nyquist, where the spectrum repeats. That convolves with
-    samples of the continuous impulse response, so a causal filter stays causal."""
-    block: float | None = None
-    """Filter every input in blocks of so many seconds. That bounds the tables of a broad bank, and
-    padding then leaves even the rounding errors as they are, which a logarithm would show."""
-    precise: bool = False
-    """Compute the gains in float64, where the device has it, and round them once."""
+    def frequencies(self, like: Tensor) -> Tensor:
+        """In hertz."""
+        bins = torch.arange(self.first_bin, self.end_bin, device=like.device)
+        return bins.to(like.dtype) * (self.sample_rate / self.samples)
 
 
 class FilterPlan:
     """A bank made ready for real signals with the length, precision and device of `like`.
 
-    A plan lives for one call of a layer, so it never holds stale filters. `select` keeps a part
-    of the bank. Plans for parts of one bank can share their `spectra`. A layer whose filters
-    cannot change may keep the tables in a `cache`, in which `name` tells its banks apart.
+    A plan lives for one call of an operation, so it never holds stale filters. `select` keeps a
+    part of the bank. Plans for parts of one bank can share their `spectra`.
     """
 
     def __init__(
-        self,
-        filters: Filters,
-        grid: FrameGrid,
-        like: Tensor,
-        select: slice = slice(None),
-        cache: TableCache | None = None,
-        name: str = "bank",
+        self, filters: Filters, grid: FrameGrid, like: Tensor, select: slice = slice(None)
     ) -> None:
-        self._grid, self._length, self._like = grid, like.shape[-1], like
+        self._grid, self._length, self._sampled = grid, like.shape[-1], filters.sampled
         if filters.block is None:
             self._blocks = Blocks.covering(self._length, grid, filters.reach)
         else:
             self._blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
-        self._samples = self._blocks.size * grid.period
-        self._frames = self._blocks.size * grid.phases
-
+        samples, frames = self._blocks.size * grid.period, self._blocks.size * grid.phases
         folds = [_folds(support, grid, filters) for support in filters.supports]
-        self._filters, device = filters, like.device
-        self._first_fold = min(0, *(f.start for f in folds))
-        self._negatives = -self._first_fold * self._frames
-        self._bins = self._negatives + max(1, *(f.stop for f in folds)) * self._frames
+        first, end = min(0, *(f.start for f in folds)), max(1, *(f.stop for f in folds))
+        rates = grid.sample_rate, grid.frame_rate
+        self.layout = Layout(*rates, samples, frames, first * frames, end * frames)
 
         # The one-sided banks have too few filters in a run to repay the matrix product's copies.
         by_matrix = filters.two_sided and (
             filters.block is not None
-            or not is_tiled(device)
+            or not is_tiled(like.device)
             or math.prod(like.shape[:-1]) * self._blocks.count >= _MANY_BLOCKS
         )
         selected = range(len(folds))[select]
-        runs = tuple(folding.group(folds, selected, self._frames, by_matrix, device))
-
-        def build() -> list[Tensor]:
-            return [self._table(run) for run in runs]
-
-        tables = kept(cache, (name, self._blocks.size, runs), like, build)
-        self._tables = list(zip(runs, tables, strict=True))
-        self._count = len(selected)
-
-    @property
-    def frequencies(self) -> Tensor:
-        """Of the bins of `spectra`, in hertz."""
-        return self._hertz(self._indices(-self._negatives, self._bins - self._negatives))
-
-    @property
-    def block_size(self) -> int:
-        """In samples. Plans for one bank have the same `frequencies` if they agree in this."""
-        return self._samples
+        runs = tuple(folding.group(folds, selected, frames, by_matrix, like.device))
+        tables = cached_tables(_tables, like, filters, self.layout, runs)
+        self._tables, self._count = list(zip(runs, tables, strict=True)), len(selected)
 
     def __call__(
         self, signal: Tensor, lengths: Tensor | None, then: Pointwise | None = None
@@ -130,18 +91,32 @@ class FilterPlan:
                 yield output if weights is None else output * weights[:, None]
 
         # A tile has many items and few filters, so that a table is read and derived only once.
-        each = self._blocks.count * self._frames
+        each = self._blocks.count * self.layout.frames
         rows = split(self.spectra(signal), each)
         if lengths is None:
             weights: Sequence[Tensor | None] = [None] * len(rows)
         else:
             frames = signal.new_ones(signal.shape[0], self._grid.count(self._length))
             weights = split(zero_padding(frames, self._grid.count(lengths)), each)
-        return stitch((tiles(*row) for row in zip(rows, weights, strict=True)), signal, self._count)
+        grid = (tiles(*row) for row in zip(rows, weights, strict=True))
+        return cast(Tensor, stitch(grid, signal, self._count))
 
+    @by_items(lambda signal: signal[0].numel() // _FFT_TILES)
     def spectra(self, signal: Tensor) -> Tensor:
-        """(item, ..., time) to (item, ..., block, bin), at `frequencies`."""
-        return map_items(self._spectra, signal, each=math.prod(signal.shape[1:]) // _FFT_TILES)
+        """(item, ..., time) to (item, ..., block, bin), at the bins of `layout`."""
+        blocks, samples = self._blocks.cut(signal, self._grid), self.layout.samples
+        first_bin, end_bin = self.layout.first_bin, self.layout.end_bin
+        if self._sampled:
+            return _repeat(fourier.rfft(blocks), samples, first_bin, end_bin - first_bin)
+        half = fourier.rfft(blocks, bins=max(end_bin, 1 - first_bin))
+        positive = fourier.pad(
+            truncate(half, min(end_bin, half.shape[-1])), 0, max(end_bin - half.shape[-1], 0)
+        )
+        if not first_bin:
+            return positive
+        mirrored = half[..., 1 : min(-first_bin, (samples - 1) // 2) + 1].flip(-1)
+        negative = fourier.pad(mirrored.conj(), -first_bin - mirrored.shape[-1], 0)
+        return torch.cat([negative, positive], dim=-1)
 
     def analytic(self, spectra: Tensor, then: Pointwise | None = None) -> Tensor:
         """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
@@ -152,64 +127,37 @@ class FilterPlan:
 
         Whatever lies above half the new rate, or beyond the last gain, is cut off.
         """
-        size = self._frames * points if points else self._samples
-        count = min(size // 2 + 1, gains.shape[-1] - self._negatives)
-        spectra, gains = (x.narrow(-1, self._negatives, count) for x in (spectra, gains))
-        blocks = fourier.irfft(spectra * (gains * (1 / self._samples)), size)
-        length = self._grid.count_points(self._length, points)
-        return self._blocks.join(blocks, length)
-
-    def _spectra(self, signal: Tensor) -> Tensor:
-        blocks, positives = self._blocks.cut(signal, self._grid), self._bins - self._negatives
-        if self._filters.sampled:
-            return _repeat(fourier.rfft(blocks), self._samples, -self._negatives, self._bins)
-        half = fourier.rfft(blocks, bins=max(positives, self._negatives + 1))
-        positive = fourier.pad(
-            first(half, min(positives, half.shape[-1])), 0, max(positives - half.shape[-1], 0)
-        )
-        if not self._negatives:
-            return positive
-        mirrored = half[..., 1 : min(self._negatives, (self._samples - 1) // 2) + 1].flip(-1)
-        negative = fourier.pad(mirrored.conj(), self._negatives - mirrored.shape[-1], 0)
-        return torch.cat([negative, positive], dim=-1)
-
-    def _indices(self, start: int, stop: int) -> Tensor:
-        return torch.arange(start, stop, device=self._like.device)
-
-    def _hertz(self, bins: Tensor) -> Tensor:
-        precision = finest_precision(bins.device) if self._filters.precise else self._like.dtype
-        return bins.to(precision) * (self._grid.sample_rate / self._samples)
-
-    def _table(self, run: folding.Run) -> Tensor:
-        bins = self._indices(run.folds.start * self._frames, run.folds.stop * self._frames)
-        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-        unpaired = (bins == 0) | (2 * bins == self._samples) | self._filters.two_sided
-        precision = self._like.dtype
-        scale = (2 - unpaired.to(precision)) / self._samples
-        members = slice(run.filters.start, run.filters.stop)
-        gains = self._filters.response(self._hertz(bins), members) * scale
-        return folding.as_table(fourier.cast(gains, precision), run)
+        samples, negatives = self.layout.samples, -self.layout.first_bin
+        size = self.layout.frames * points if points else samples
+        count = min(size // 2 + 1, gains.shape[-1] - negatives)
+        spectra, gains = (x.narrow(-1, negatives, count) for x in (spectra, gains))
+        blocks = fourier.irfft(spectra * (gains * (1 / samples)), size)
+        return self._blocks.join(blocks, self._grid.count_points(self._length, points))
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
-        folds = folding.Spectra(spectra, self._first_fold, self._frames)
+        frames = self.layout.frames
+        folds = folding.Spectra(spectra, self.layout.first_bin // frames, frames)
         for run, table in self._tables:
-            for part in split(table, math.prod(spectra.shape[:-1]) * self._frames):
+            for part in split(table, math.prod(spectra.shape[:-1]) * frames):
                 output = fourier.ifft(folds.filtered(run, part))
                 output = output if then is None else then(output)
                 yield self._blocks.join(output, self._grid.count(self._length))
 
 
-def analytic_power(
-    signal: Tensor, lengths: Tensor | None, grid: FrameGrid, cache: TableCache | None = None
-) -> Tensor:
-    """The squared envelope (item, frame), without the 20 Hz nearest to 0 Hz and to Nyquist."""
-    nyquist = grid.sample_rate / 2
-
-    def response(frequencies: Tensor, _: slice) -> Tensor:
-        return edge_taper(torch.minimum(frequencies, nyquist - frequencies))[None]
-
-    all_pass = Filters(response, ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
-    return FilterPlan(all_pass, grid, signal, cache=cache)(signal, lengths, squared_modulus)[:, 0]
+def _tables(
+    like: Tensor, filters: Filters, layout: Layout, runs: tuple[folding.Run, ...]
+) -> list[Tensor]:
+    precision, tables = finest_precision(like.device) if filters.precise else like.dtype, []
+    for run in runs:
+        start, stop = run.folds.start * layout.frames, run.folds.stop * layout.frames
+        bins = torch.arange(start, stop, device=like.device)
+        hertz = bins.to(precision) * (layout.sample_rate / layout.samples)
+        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
+        unpaired = (bins == 0) | (2 * bins == layout.samples) | filters.two_sided
+        scale = (2 - unpaired.to(like.dtype)) / layout.samples
+        gains = filters.gains(hertz, slice(run.filters.start, run.filters.stop)) * scale
+        tables.append(folding.as_table(fourier.cast(gains, like.dtype), run))
+    return tables
 
 
 def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> range:

@@ -1,55 +1,98 @@
-"""Keeping the tables of filters that do not learn from one call to the next."""
+"""Remembering the tables of filters that stay the same from one call to the next."""
 
-from collections.abc import Callable, Hashable
+import weakref
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple, TypeVarTuple
 
 import torch
 from torch import Tensor
 
-from timbre_torch.ops.running.modes import is_traced, is_transformed
+from timbre_torch.ops.running.modes import is_traced, is_transformed, wants_gradient
 
-MOST_BYTES = 28_000_000
+MOST_BYTES = 160_000_000
 # An accelerator's tables are less sparse.
 _ACCELERATOR_FACTOR = 4
 
+Arguments = TypeVarTuple("Arguments")
+
+
+class _Entry(NamedTuple):
+    tables: list[Tensor]
+    nbytes: int
+    sources: list[weakref.ref[Tensor]]
+    """The tensors that the key names by their identity, which is void once they are gone."""
+
 
 class TableCache:
-    """The most recently used tables, up to `MOST_BYTES`. A copy or a pickle starts empty."""
+    """The most recently used tables of all layers, up to `MOST_BYTES` on each device."""
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, list[Tensor]] = {}
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return type(self), ()
+        # A device's dictionary is replaced and never changed, so that threads may share it.
+        self._devices: dict[torch.device, dict[Hashable, _Entry]] = {}
 
     @property
     def nbytes(self) -> int:
-        return _size(self._entries)
+        return sum(map(_nbytes, self._devices.values()))
 
-    def get(self, key: Hashable, like: Tensor, build: Callable[[], list[Tensor]]) -> list[Tensor]:
-        """The tables for `key` in the precision and on the device of `like`."""
+    def clear(self) -> None:
+        self._devices = {}
+
+    def __call__(
+        self, build: Callable[[Tensor, *Arguments], list[Tensor]], like: Tensor, *args: *Arguments
+    ) -> list[Tensor]:
+        """``build(like, *args)``, which may use only the precision and the device of `like`.
+
+        The arguments are tensors, hashable values, and tuples of those.
+        """
         if is_traced() or is_transformed() or type(like) is not Tensor:
-            return build()
-        # The dictionary is replaced and never changed, so that threads may share a layer.
-        key, entries = (key, like.dtype, like.device), dict(self._entries)
-        tables = entries.pop(key, None)
-        if tables is None:
-            with torch.inference_mode(False):  # or training could not use them later
-                tables = build()
+            return build(like, *args)
+        tensors = list(_tensors(args))
+        if wants_gradient(*tensors) or not all(map(_is_plain, tensors)):
+            return build(like, *args)
+        key, known = (build, like.dtype, _fingerprint(args)), self._devices.get(like.device, {})
+        entries = {key: one for key, one in known.items() if _is_current(one)}
+        entry = entries.pop(key, None)
+        if entry is None:
+            with torch.inference_mode(False), torch.no_grad():  # so that training can use them
+                tables = build(like, *args)
+            sources = [weakref.ref(tensor) for tensor in tensors if not tensor.is_cpu]
+            entry = _Entry(tables, sum(table.nbytes for table in tables), sources)
         most = MOST_BYTES if like.is_cpu else _ACCELERATOR_FACTOR * MOST_BYTES
-        if _size({key: tables}) <= most:
-            entries[key] = tables
-            while _size(entries) > most:
+        if entry.nbytes <= most / 4:
+            entries[key] = entry
+            while _nbytes(entries) > most:
                 del entries[next(iter(entries))]
-            self._entries = entries
-        return tables
+        self._devices[like.device] = entries
+        return entry.tables
 
 
-def kept(
-    cache: TableCache | None, key: Hashable, like: Tensor, build: Callable[[], list[Tensor]]
-) -> list[Tensor]:
-    """``build()``, from the cache if there is one."""
-    return build() if cache is None else cache.get(key, like, build)
+cached_tables = TableCache()
 
 
-def _size(entries: dict[Hashable, list[Tensor]]) -> int:
-    return sum(table.nbytes for tables in entries.values() for table in tables)
+def _tensors(arguments: tuple[object, ...]) -> Iterator[Tensor]:
+    for argument in arguments:
+        if isinstance(argument, Tensor):
+            yield argument
+        elif isinstance(argument, tuple):
+            yield from _tensors(argument)
+
+
+def _fingerprint(argument: object) -> Hashable:
+    """A tensor on the CPU counts by its values. Reading them elsewhere would stall the device."""
+    if isinstance(argument, Tensor):
+        if not argument.is_cpu:
+            return id(argument)
+        return argument.dtype, argument.shape, argument.detach().numpy().tobytes()
+    return tuple(map(_fingerprint, argument)) if isinstance(argument, tuple) else argument
+
+
+def _is_plain(tensor: Tensor) -> bool:
+    return type(tensor) is Tensor and torch.autograd.forward_ad.unpack_dual(tensor).tangent is None
+
+
+def _is_current(entry: _Entry) -> bool:
+    return all(source() is not None for source in entry.sources)
+
+
+def _nbytes(entries: dict[Hashable, _Entry]) -> int:
+    return sum(entry.nbytes for entry in entries.values())

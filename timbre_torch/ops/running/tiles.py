@@ -3,10 +3,13 @@
 On a CPU, a chain of operations on one large array spends most of its time on fresh memory.
 Other devices take the array whole, since there the number of kernel launches matters more. So do
 compilers, which fuse the operations themselves.
+
+The decorators cut a function's positional tensors, and hand its other arguments over whole. The
+first tensor has the full size. The others may have size 1, as in broadcasting.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import wraps
 from itertools import chain
 from typing import Any, TypeVar, cast
 
@@ -20,8 +23,8 @@ TILE_ELEMENTS = 1 << 19
 # A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
 _TILES_PER_GROUP = 4
 
-Result = TypeVar("Result", bound=Tensor | tuple[Tensor, ...])
-Tile = tuple[Tensor, ...]
+# It returns a tensor, or a tuple or dict of tensors.
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def is_tiled(device: torch.device) -> bool:
@@ -48,127 +51,134 @@ def join(parts: Sequence[Tensor], dim: int) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(list(parts), dim)
 
 
-def map_tiles(
-    function: Callable[..., Result], *inputs: Tensor, dim: int = 1, recycle: bool = False
-) -> Result:
-    """``function(*inputs)``, for a function that treats the slices along 0 and `dim` apart.
+def by_tiles(dim: int = 1, *, in_place: bool = False) -> Callable[[Function], Function]:
+    """For a function that treats the slices along 0 and `dim` apart.
 
-    The first input has the full size along both. Others may have size 1, as in broadcasting.
-    With `recycle`, the result may be written over the first input, whose shape it must have.
+    With `in_place`, the result may be written over the first tensor, whose shape it must have.
     """
-    first = inputs[0]
-    if not is_tiled(first.device):
-        return function(*inputs)
-    items, width = first.shape[0], first.shape[dim]
-    rows = tile_size(items, first.numel() // items, first.device)
-    columns = tile_size(width, first.numel() // (items * width), first.device)
-    if (rows, columns) == (items, width):
-        return function(*inputs)
-    tiles = (
-        (function(*tile) for tile in _split(row, columns, dim)) for row in _split(inputs, rows, 0)
-    )
-    return stitch(tiles, first, width, dim, recycle)
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def tiled(*args: Any, **whole: Any) -> Any:
+            source = args[0]
+            if not is_tiled(source.device):
+                return function(*args, **whole)
+            items, width = source.shape[0], source.shape[dim]
+            rows = tile_size(items, source.numel() // items, source.device)
+            columns = tile_size(width, source.numel() // (items * width), source.device)
+            if (rows, columns) == (items, width):
+                return function(*args, **whole)
+            tiles = (
+                (function(*tile, **whole) for tile in pieces(row, columns, dim))
+                for row in pieces(args, rows, 0)
+            )
+            return stitch(tiles, source, width, dim, in_place)
+
+        return cast(Function, tiled)
+
+    return decorate
 
 
-def map_items(
-    function: Callable[..., Result], first: Tensor, *others: Tensor | None, each: int | None = None
-) -> Result:
-    """``function(first, *others)``, for a function that treats items apart but needs each whole.
+def by_items(work: Callable[..., int] | None = None) -> Callable[[Function], Function]:
+    """For a function that treats items apart, but needs each whole.
 
-    An item stands for `each` elements of work; by default, for its size in the first input.
+    `work` maps the first tensor and the keywords to the elements that one item stands for. By
+    default that is its size.
     """
-    if not is_tiled(first.device):
-        return function(first, *others)
-    rows = tile_size(len(first), first[0].numel() if each is None else each, first.device)
-    if rows == len(first):
-        return function(first, *others)
-    return stitch(([function(*row)] for row in _split((first, *others), rows, 0)), first)
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def tiled(*args: Any, **whole: Any) -> Any:
+            source = _first_tensor(args)
+            if not is_tiled(source.device):
+                return function(*args, **whole)
+            each = source[0].numel() if work is None else work(source, **whole)
+            rows = tile_size(len(source), each, source.device)
+            if rows == len(source):
+                return function(*args, **whole)
+            return stitch(([function(*row, **whole)] for row in pieces(args, rows, 0)), source)
+
+        return cast(Function, tiled)
+
+    return decorate
 
 
-def map_groups(function: Callable[..., Result], signal: Tensor, *others: Tensor | None) -> Result:
-    """``function(signal, *others)`` for a pipeline, with memory bounded over the batch.
+def itemwise(pipeline: Function) -> Function:
+    """Declare that a chain of stages treats items apart, which bounds its memory over a batch."""
+    return by_items(_pipeline_work)(pipeline)
 
-    Groups are larger than tiles, because each one reads the filters' tables or builds them anew.
-    A gradient to the signal passes through arrays of the group's size, which are better small.
+
+def _pipeline_work(source: Tensor, **_: object) -> int:
+    """Waveforms go in groups larger than a tile, because each group reads the filters' tables.
+
+    A gradient to them passes through arrays of the group's size, which are better small. Of maps
+    (item, channel, frame), many are alive at once.
     """
-    if not is_tiled(signal.device):
-        return function(signal, *others)
-    tiles = 1 if wants_gradient(signal) else _TILES_PER_GROUP
-    size = max(1, round(tiles * TILE_ELEMENTS / signal[0].numel()))
-    return map_items(function, signal, *others, each=TILE_ELEMENTS // size)
+    if source.ndim > 2:
+        return 2 * source[0].numel()
+    tiles = 1 if wants_gradient(source) else _TILES_PER_GROUP
+    return TILE_ELEMENTS // max(1, round(tiles * TILE_ELEMENTS / source.shape[-1]))
 
 
-def map_channels(function: Callable[..., Result], *inputs: Tensor) -> Result:
-    """``function(*inputs)`` on a few channels at a time, from the first, with all their items."""
-    first = inputs[0]
-    if not is_tiled(first.device):
-        return function(*inputs)
-    channels = first.shape[1]
-    columns = tile_size(channels, first.numel() // channels, first.device)
-    if columns == channels:
-        return function(*inputs)
-    return stitch([(function(*tile) for tile in _split(inputs, columns, 1))], first, channels)
-
-
-def sum_over_time(function: Callable[[Tensor], Tensor], signal: Tensor) -> Tensor:
-    """``function(signal).sum(-1)``, for a function that treats items and instants apart."""
-
-    def total(items: Tensor) -> Tensor:
-        tiles = split(items, math.prod(items.shape[:-1]), -1)
-        return torch.stack([function(tile).sum(-1) for tile in tiles]).sum(0)
-
-    return map_items(total, signal)
+def pieces(args: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]]:
+    """The arguments for each run of `size` slices along `dim`."""
+    count = -(-_first_tensor(args).shape[dim] // size)
+    columns = [
+        x.split(size, dim) if isinstance(x, Tensor) and x.shape[dim] > 1 < count else [x] * count
+        for x in args
+    ]
+    return zip(*columns, strict=True)
 
 
 def stitch(
-    tiles: Iterable[Iterable[Result]],
+    tiles: Iterable[Iterable[Any]],
     source: Tensor,
     width: int | None = None,
     dim: int = 1,
-    recycle: bool = False,
-) -> Result:
+    in_place: bool = False,
+) -> Any:
     """Join rows of tiles into results with the items of `source`, and `width` along `dim`.
 
-    Without `width`, each row is one tile. With `recycle`, they may be written over `source`.
+    Without `width`, each row is one tile. With `in_place`, they may be written over `source`.
     """
     if not is_tiled(source.device):
         whole = [list(row) for row in tiles]
-        return _like(whole[0][0], _concatenate([map(_as_tuple, row) for row in whole], dim))
+        return _packed_as(whole[0][0], _concatenate([map(_unpacked, row) for row in whole], dim))
     rows = map(iter, tiles)
     first_row = next(rows)
     first = next(first_row)
-    grid = (map(_as_tuple, row) for row in chain([chain([first], first_row)], rows))
-    parts = _as_tuple(first)
+    grid = (map(_unpacked, row) for row in chain([chain([first], first_row)], rows))
+    parts = _unpacked(first)
     if is_transformed() or wants_gradient(*parts):
-        return _like(first, _concatenate(grid, dim))
-    if recycle:
-        joined: Tile = (source,)
-    else:
-        joined = tuple(_room_for(part, len(source), width, dim) for part in parts)
+        return _packed_as(first, _concatenate(grid, dim))
+    joined = [source] if in_place else [_room_for(x, len(source), width, dim) for x in parts]
     _fill(joined, grid, dim)
-    return _like(first, joined)
+    return _packed_as(first, joined)
 
 
-def _like(tile: Result, joined: Tile) -> Result:
-    return cast(Result, joined[0] if isinstance(tile, Tensor) else joined)
+def _first_tensor(args: Sequence[Any]) -> Tensor:
+    """A method's first argument is its layer."""
+    source: Tensor = args[0] if isinstance(args[0], Tensor) else args[1]
+    return source
 
 
-def _as_tuple(result: Tensor | Tile) -> Tile:
-    return (result,) if isinstance(result, Tensor) else result
+def _unpacked(result: Any) -> Sequence[Tensor]:
+    if isinstance(result, Tensor):
+        return [result]
+    return list(result.values() if isinstance(result, dict) else result)
 
 
-def _split(inputs: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]]:
-    count = -(-inputs[0].shape[dim] // size)
-    pieces = [
-        [x] * count if x is None or x.shape[dim] == 1 or count == 1 else x.split(size, dim)
-        for x in inputs
-    ]
-    return zip(*pieces, strict=True)
+def _packed_as(example: Any, tensors: Sequence[Tensor]) -> Any:
+    if isinstance(example, Tensor):
+        return tensors[0]
+    if isinstance(example, dict):
+        return dict(zip(example, tensors, strict=True))
+    return tuple(tensors) if type(example) is tuple else type(example)(*tensors)
 
 
-def _concatenate(grid: Iterable[Iterable[Tile]], dim: int) -> Tile:
+def _concatenate(grid: Iterable[Iterable[Sequence[Tensor]]], dim: int) -> list[Tensor]:
     rows = [[join(parts, dim) for parts in zip(*row, strict=True)] for row in grid]
-    return tuple(join(parts, 0) for parts in zip(*rows, strict=True))
+    return [join(parts, 0) for parts in zip(*rows, strict=True)]
 
 
 def _room_for(part: Tensor, items: int, width: int | None, dim: int) -> Tensor:
@@ -179,7 +189,7 @@ def _room_for(part: Tensor, items: int, width: int | None, dim: int) -> Tensor:
     return part.new_empty(shape)
 
 
-def _fill(results: Tile, grid: Iterable[Iterable[Tile]], dim: int) -> None:
+def _fill(results: list[Tensor], grid: Iterable[Iterable[Sequence[Tensor]]], dim: int) -> None:
     """Write each tile into place and drop it. Autograd would copy the whole for each tile."""
     top = 0
     for row in grid:

@@ -1,12 +1,17 @@
-"""The equations of section III-B, along the last axis, with few passes over the bins."""
+"""Descriptors of spectra (item, frame, bin), by the equations of Peeters et al.
+
+`axis` holds the frequencies, and broadcasts against the spectra.
+"""
 
 import torch
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import TINY, lift, nonzero, sum_of_squares
+from timbre_torch.dsp.arithmetic import TINY, nonzero, shares
 from timbre_torch.dsp.decisions import indices, with_gradient
-from timbre_torch.dsp.profiles import flatness_of_relative, standardise
+from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
 from timbre_torch.ops.running.modes import wants_gradient
+from timbre_torch.ops.running.tiles import by_items, by_tiles
+from timbre_torch.ops.spectra.moments import central_moments, flatness_of_relative, standardise
 
 ROLLOFF_SHARE = 0.95
 # A spread below this, in the unit of the frequencies, has no skewness or kurtosis.
@@ -14,15 +19,25 @@ _RESOLUTION = 1e-2
 _DECREASE_FLOOR = 1e-6
 
 
-def shares(values: Tensor) -> Tensor:
-    return values / nonzero(values.sum(-1, keepdim=True))
+def spectral_shape(values: Tensor, axis: Tensor) -> Tensor:
+    """(item, frame, 5): centroid, spread, skewness, kurtosis and slope (Eq. 7 to 11)."""
+    moments, middle = _central_moments(values, axis), axis.mean(-1)
+    shape = standardise(moments, _RESOLUTION)
+    slope = (shape.centroid - middle) / nonzero(sum_of_squares(axis - middle[..., None]))
+    return torch.stack([*shape, slope * (moments[..., 0] > TINY)], -1)
 
 
-def shape_from(moments: Tensor, axis: Tensor) -> Tensor:
-    """(..., 5): centroid, spread, skewness, kurtosis and slope (Eq. 7 to 11)."""
-    total, shape, middle = moments[..., 0], standardise(moments, _RESOLUTION), axis.mean(-1)
-    slope = (shape.centroid - middle) / nonzero((axis - middle[..., None]).square().sum(-1))
-    return torch.stack([*shape, slope * (total > TINY)], -1)
+_central_moments = by_tiles()(central_moments)
+
+
+@by_tiles()
+def spectral_outline(
+    values: Tensor, axis: Tensor, square: bool, eps: float, floor: float
+) -> Tensor:
+    """(item, frame, 5): `decrease`, `rolloff`, energy and `peakiness`, after adding `eps`."""
+    powers = values.square() if square else values
+    sums = torch.stack([decrease(values), rolloff(powers, axis), powers.sum(-1)], -1)
+    return torch.cat([sums, peakiness(add_floor(values, eps) if eps else values, floor)], -1)
 
 
 def decrease(values: Tensor) -> Tensor:
@@ -61,6 +76,7 @@ def peakiness(values: Tensor, floor: float) -> Tensor:
     return torch.stack([flatness, relative.amax(-1)], -1)
 
 
+@by_items()
 def variation(values: Tensor, eps: float) -> Tensor:
     """Eq. 24, between each frame of (item, frame, bin) and the next."""
     totals = values.sum(-1, keepdim=True)
@@ -70,6 +86,6 @@ def variation(values: Tensor, eps: float) -> Tensor:
     change = sum_of_squares((scaled / norms).diff(dim=1)) / 2
     if eps:
         sizes = (totals * norms)[..., 0]
-        return change + (1 - change) * eps / lift(sizes[:, 1:] * sizes[:, :-1], eps)
+        return change + (1 - change) * eps / add_floor(sizes[:, 1:] * sizes[:, :-1], eps)
     sounding = totals[..., 0] > TINY
     return change * (sounding[:, 1:] & sounding[:, :-1])

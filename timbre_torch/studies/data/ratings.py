@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 
 def pair_ratings(dissimilarity: Tensor | ArrayLike, count: int) -> Array:

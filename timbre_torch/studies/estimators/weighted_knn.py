@@ -13,7 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from timbre_torch.core.checks import check_count, check_range
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 from timbre_torch.studies.estimators.groups import group_of_each_column
 
 _MOST_COMBINATIONS = 100_000

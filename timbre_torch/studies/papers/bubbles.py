@@ -8,7 +8,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from timbre_torch.core.checks import check_range
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 from timbre_torch.mps.bubble import RATE_WIDTH, SCALE_WIDTH, Bubble, bubble_gains, check_bubble
 from timbre_torch.mps.stft import HOP, WINDOW
 from timbre_torch.studies.statistics.signed_ranks import signed_rank_p

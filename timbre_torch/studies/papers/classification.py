@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_pre
 from threadpoolctl import threadpool_limits
 
 from timbre_torch.core.checks import check_count
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 from timbre_torch.features import feature_names
 from timbre_torch.studies.data.feature_tables import with_features
 from timbre_torch.studies.data.sounds import Labels, Sounds, check_classes, classes_of, labelled

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from timbre_torch.core.checks import check_choice, check_range
+from timbre_torch.core.precision import Array
 from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
 from timbre_torch.distance.fit import LEAST_GAP, Pairs, fit_weights, left_out
 from timbre_torch.distance.model import pairwise_gaps
 from timbre_torch.distance.weights import resolve_weights
-from timbre_torch.dsp.scales import Array
 from timbre_torch.studies.data.ratings import pair_ratings
 
 

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_count, check_range
-from timbre_torch.dsp.scales import Array
-from timbre_torch.tract.model import Texture, TractFeatures
+from timbre_torch.core.precision import Array
+from timbre_torch.tract.model import TractFeatures
 
 _RATIO_EDGES, _TRACT_EDGES = np.linspace(-30, 30, 31), np.linspace(0, 15, 61)
 _EDGES = _RATIO_EDGES, _RATIO_EDGES, _TRACT_EDGES, _TRACT_EDGES
@@ -86,13 +86,13 @@ def tract_prevalence(
 
 @torch.no_grad()
 def _percentages(model: TractFeatures, sounds: Iterable[Tensor], frames: slice) -> list[Array]:
-    def read(texture: Texture) -> tuple[Tensor, ...]:
-        maps = texture.area, *texture.ratios, *texture.tracts
-        return tuple(cells[:, model.valid_channels, frames] for cells in maps)
-
     counts, total = [np.zeros(len(edges) - 1) for edges in _EDGES], 0.0
     for sound in sounds:
-        area, *maps = (cells.cpu().double().numpy() for cells in model._analyse(sound[None], read))
+        texture = model._texture(model._energy(sound[None])[0], model._trained_distances(sound))
+        area, *maps = (
+            cells[:, model.valid_channels, frames].cpu().double().numpy()
+            for cells in (texture.area, *texture.ratios, *texture.tracts)
+        )
         total += area.sum()
         for count, cells, edges in zip(counts, maps, _EDGES, strict=True):
             count += np.histogram(cells, len(count), (edges[0], edges[-1]), weights=area)[0]

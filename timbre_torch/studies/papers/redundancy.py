@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
 from timbre_torch.core.checks import check_count
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 from timbre_torch.features import feature_names
 from timbre_torch.studies.data.feature_tables import with_features
 from timbre_torch.studies.data.sounds import Sounds, list_sounds

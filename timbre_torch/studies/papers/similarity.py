@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.precision import Array
 from timbre_torch.cqt.coefficients import CQTSEC
-from timbre_torch.dsp.scales import Array
 from timbre_torch.studies.data.sounds import Labels, Sounds, check_classes, classes_of, labelled
 from timbre_torch.studies.data.waveforms import fit_length, read_waveforms
 from timbre_torch.studies.estimators.baselines import mfcc

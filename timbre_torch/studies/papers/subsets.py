@@ -23,7 +23,7 @@ from timbre_torch.studies.data.sounds import Labels, Sounds, check_classes, clas
 DESCRIPTORS = tuple(
     f"auditory.{feature.name}"
     for feature in summary.FEATURES
-    if feature not in summary.SPECTRAL_BANDS + summary.ONSET_AND_OFFSET
+    if feature not in summary.BANDS + summary.ONSET_AND_OFFSET
 )
 _MOST_SUBSETS = 1_000_000
 

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.decomposition import PCA
 from sklearn.manifold import MDS
 
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 _STARTS = 16
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from timbre_torch.dsp.scales import Array
+from timbre_torch.core.precision import Array
 
 # Proportions that differ by less are equal, and only rounding could rank them.
 _DECIMALS = 12

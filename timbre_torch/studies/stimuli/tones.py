@@ -18,10 +18,11 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_range
-from timbre_torch.dsp.arithmetic import finest_precision, nonzero, safe_sqrt
-from timbre_torch.dsp.scales import Array, erb_width
+from timbre_torch.core.precision import Array, finest_precision
+from timbre_torch.dsp.arithmetic import nonzero, safe_sqrt
+from timbre_torch.dsp.scales import erb_width
 from timbre_torch.dsp.tones import modulate, ramps
-from timbre_torch.ops.envelopes.level import PASCAL_DB
+from timbre_torch.ops import PASCAL_DB
 
 Parameter: TypeAlias = Tensor | Array | Sequence[float] | float
 

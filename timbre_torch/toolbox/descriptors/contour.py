@@ -10,7 +10,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import matmul, nonzero, safe_sqrt
+from timbre_torch import ops
+from timbre_torch.dsp.arithmetic import matmul, nonzero, safe_sqrt, weighted_mean
 from timbre_torch.dsp.decisions import (
     between,
     first_reaching,
@@ -21,7 +22,6 @@ from timbre_torch.dsp.decisions import (
     neighbours,
     vertex,
 )
-from timbre_torch.ops.basic.cutting import in_blocks
 
 STEP = 0.1
 WEAK_EFFORT = 3
@@ -77,10 +77,6 @@ def mean_slope(times: Tensor, levels: Tensor, used: Tensor, deviation: float) ->
     return (weights * slopes).sum(-1, keepdim=True) / nonzero(weights.sum(-1, keepdim=True))
 
 
-def weighted_mean(values: Tensor, weights: Tensor) -> Tensor:
-    return (weights * values).sum(-1, keepdim=True) / nonzero(weights.sum(-1, keepdim=True))
-
-
 def fit_exponential(curve: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
     """The line through the curve's logarithm (Eq. 5): its slope a frame, and its exponential."""
     logarithm = curve.clamp_min(_LOG_FLOOR).log()
@@ -119,7 +115,7 @@ def sine_amplitudes(signal: Tensor, window: Tensor, frequencies: Tensor) -> Tens
     """
     weighted = 2 * signal * window / nonzero(window.sum(-1, keepdim=True))
     size = 128
-    blocks = in_blocks(weighted, size)
+    blocks = ops.in_blocks(weighted, size)
     turn = 2 * math.pi * frequencies[:, None]
     within, across = indices(blocks)[:, None] * turn, indices(blocks.mT)[:, None] * (size * turn)
     real, imaginary = matmul(blocks, within.cos()), matmul(blocks, within.sin())

@@ -8,9 +8,9 @@ but for its noise energy and noisiness.
 import torch
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch import ops
+from timbre_torch.dsp.arithmetic import nonzero, shares
 from timbre_torch.dsp.decisions import indices
-from timbre_torch.ops.spectra.descriptors import shares
 from timbre_torch.toolbox.descriptors.spectral import per_frame
 
 _HIGHEST_RATIO = 1e6
@@ -18,7 +18,7 @@ _HIGHEST_RATIO = 1e6
 
 def harmonic_energy(amplitudes: Tensor) -> Tensor:
     """The sum of the squared amplitudes (Eq. 16)."""
-    return per_frame(lambda values: values.square().sum(-1), amplitudes)
+    return per_frame(ops.sum_of_squares, amplitudes)
 
 
 def noise_energy(amplitudes: Tensor, total_energy: Tensor) -> Tensor:

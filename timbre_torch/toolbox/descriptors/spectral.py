@@ -12,12 +12,10 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.dsp.profiles import central_moments
-from timbre_torch.ops.running.tiles import map_items, map_tiles
-from timbre_torch.ops.spectra import descriptors as measures
 
 FLATNESS_FLOOR = 1e-10
 
@@ -26,7 +24,7 @@ def per_frame(measure: Callable[..., Tensor], spectrogram: Tensor, *frequencies:
     """Check the input and apply a measure of (item, frame, bin) that keeps the first two axes."""
     batch = as_batch(spectrogram, None, axes=("bin", "frame"))
     axes = [_frequency_axis(one, spectrogram).to(batch.data.dtype) for one in frequencies]
-    return batch.unflatten(map_tiles(measure, batch.data.mT, *axes))
+    return batch.unflatten(measure(batch.data.mT, *axes))
 
 
 def _frequency_axis(frequencies: Tensor, spectrogram: Tensor) -> Tensor:
@@ -44,10 +42,7 @@ def _frequency_axis(frequencies: Tensor, spectrogram: Tensor) -> Tensor:
 
 def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
     """Centroid, spread, skewness, kurtosis and slope together."""
-    sums = per_frame(central_moments, spectrogram, frequencies)
-    axis = _frequency_axis(frequencies, spectrogram).to(sums.dtype)
-    shape = measures.shape_from(sums.reshape(-1, *sums.shape[-2:]), axis)
-    return shape.reshape(sums.shape).unbind(-1)
+    return per_frame(ops.spectral_shape, spectrogram, frequencies).unbind(-1)
 
 
 def centroid(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
@@ -82,7 +77,7 @@ def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
 
 def decrease(spectrogram: Tensor) -> Tensor:
     """The mean slope from the first bin to each of the others (Eq. 12)."""
-    return per_frame(measures.decrease, spectrogram)
+    return per_frame(ops.decrease, spectrogram)
 
 
 def rolloff(
@@ -90,13 +85,13 @@ def rolloff(
     frequencies: Tensor,
     *,
     square: bool = False,
-    share: float = measures.ROLLOFF_SHARE,
+    share: float = ops.ROLLOFF_SHARE,
 ) -> Tensor:
     """The frequency of the first bin at which the running sum passes `share` (Eq. 13).
 
     The sum is one of powers, so set `square` for magnitudes. The gradient is a smooth stand-in's.
     """
-    measure = partial(measures.rolloff, share=check_range("share", share, 0.01, 0.999))
+    measure = partial(ops.rolloff, share=check_range("share", share, 0.01, 0.999))
     return per_frame(measure, _powers(spectrogram, square), frequencies)
 
 
@@ -116,17 +111,17 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
     The first frame copies the second. `lengths` counts frames. `eps` is added to the product of
     the norms; without it, a frame that follows silence reads 0.
     """
-    measure = partial(measures.variation, eps=check_range("eps", eps, 0))
+    eps = check_range("eps", eps, 0)
     batch = as_batch(spectrogram, lengths, axes=("bin", "frame"))
-    changes = zero_padding(F.pad(map_items(measure, batch.data.mT), (1, 0)), batch.lengths)
+    changes = zero_padding(F.pad(ops.variation(batch.data.mT, eps), (1, 0)), batch.lengths)
     return batch.unflatten(torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1))
 
 
 def flatness(spectrogram: Tensor) -> Tensor:
     """The geometric over the arithmetic mean (Eq. 14), after adding 1e-10 of the latter."""
-    return per_frame(partial(measures.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 0]
+    return per_frame(partial(ops.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 0]
 
 
 def crest(spectrogram: Tensor) -> Tensor:
     """The maximum over the arithmetic mean (Eq. 15)."""
-    return per_frame(partial(measures.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 1]
+    return per_frame(partial(ops.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 1]

@@ -8,10 +8,10 @@ Each maps an amplitude envelope (..., frame) with `frame_rate` frames a second t
 import torch
 from torch import Tensor
 
-from timbre_torch.core.analyser import remembered
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.dsp.arithmetic import peak
+from timbre_torch.core.remembered import remembered
+from timbre_torch.dsp.arithmetic import peak, weighted_mean
 from timbre_torch.dsp.decisions import between, last_above, vertex
 from timbre_torch.toolbox.descriptors import contour
 
@@ -51,7 +51,7 @@ class EnvelopeShape:
         _, model = contour.fit_exponential(self.curve, window)
         # A fit to the logarithm runs below a deep tremolo, and that offset would leak past 1 Hz.
         residual = self.curve - model
-        residual = residual - contour.weighted_mean(residual, window)
+        residual = residual - weighted_mean(residual, window)
 
         low, high = contour.SLOWEST_MODULATION, contour.FASTEST_MODULATION
         count = round((high - low) / _MODULATION_STEP) + 1

@@ -10,14 +10,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import lengths_of, zero_padding
-from timbre_torch.dsp.arithmetic import squared_modulus
+from timbre_torch.core.precision import Array
 from timbre_torch.dsp.decisions import indices
-from timbre_torch.dsp.scales import Array
-from timbre_torch.ops.basic.cutting import cut
-from timbre_torch.ops.filters.gammatone import GammatoneBank, impulse_responses
-from timbre_torch.toolbox.representations.framing import power_of_two
+from timbre_torch.dsp.sizes import fft_size
 
 # Killion's minimum audible field: hertz to dB SPL.
 _THRESHOLDS = {
@@ -32,7 +30,7 @@ _GAMMATONE_REACH = 0.25
 
 def convolve(signal: Tensor, kernel: Tensor, lengths: Tensor | None, lead: int = 0) -> Tensor:
     """Filter with one FFT, by a kernel whose lag 0 is at index `lead`; the length is kept."""
-    size = power_of_two(signal.shape[-1] + kernel.shape[-1] - lead)
+    size = fft_size(signal.shape[-1] + kernel.shape[-1] - lead)
     output = torch.fft.irfft(torch.fft.rfft(signal, size) * torch.fft.rfft(kernel, size), size)
     return zero_padding(output[..., lead : lead + signal.shape[-1]], lengths)
 
@@ -52,7 +50,7 @@ def circular_analytic(signal: Tensor, lengths: Tensor | None) -> Tensor:
 
 
 def circular_power(signal: Tensor, lengths: Tensor | None, *_: object) -> Tensor:
-    return squared_modulus(circular_analytic(signal, lengths))
+    return ops.squared_modulus(circular_analytic(signal, lengths))
 
 
 def ear_response(sample_rate: float) -> Array:
@@ -73,17 +71,17 @@ def ear_response(sample_rate: float) -> Array:
     np.divide(wanted, abs(high_pass(2 * _EAR_GRID)[:-1]), out=target, where=frequencies >= 100)
     target = np.interp(np.linspace(0, 1, _EAR_GRID + 1), np.linspace(0, 1, _EAR_GRID), target)
     taps = np.roll(np.fft.irfft(target), _EAR_TAPS // 2)[:_EAR_TAPS] * np.hamming(_EAR_TAPS)
-    size = power_of_two(_EAR_REACH * sample_rate)
+    size = fft_size(_EAR_REACH * sample_rate)
     return np.fft.irfft(high_pass(size) * np.fft.rfft(taps, size))
 
 
 def quarter_period_power(
-    signal: Tensor, lengths: Tensor | None, bank: GammatoneBank, grid: FrameGrid
+    signal: Tensor, lengths: Tensor | None, bank: ops.GammatoneBank, grid: FrameGrid
 ) -> Tensor:
     """Band powers (item, frame, band): real outputs, squared, plus those a quarter period on."""
     hop, count = grid.period, grid.count(signal.shape[-1])
     taps = round(_GAMMATONE_REACH * grid.sample_rate)
-    kernels = impulse_responses(bank.centers, bank.widths, taps, grid.sample_rate)[:, 0]
+    kernels = ops.impulse_responses(bank.centers, bank.widths, taps, grid.sample_rate)[:, 0]
     phase = 2 * math.pi / grid.sample_rate * bank.centers[:, None] * indices(kernels)
     gains = torch.hypot((kernels * phase.cos()).sum(-1), (kernels * phase.sin()).sum(-1))
     bands = []
@@ -91,5 +89,5 @@ def quarter_period_power(
         squares = convolve(signal, kernel, lengths).square()
         quarter = math.ceil(grid.sample_rate / (4 * center) - 0.5 - 1e-9)
         both = squares + F.pad(squares, (0, quarter))[:, quarter:]
-        bands.append(cut(both, hop, hop, hop // 2, count).mean(-1) / 2)
+        bands.append(ops.cut(both, hop, hop, hop // 2, count).mean(-1) / 2)
     return torch.stack(bands, -1)

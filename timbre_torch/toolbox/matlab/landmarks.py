@@ -4,9 +4,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.core.analyser import remembered
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch.core.remembered import remembered
+from timbre_torch.dsp.arithmetic import nonzero, weighted_mean
 from timbre_torch.dsp.decisions import (
     between,
     first_reaching,
@@ -18,9 +18,9 @@ from timbre_torch.dsp.decisions import (
     vertex,
     with_gradient,
 )
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.descriptors import contour
 from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
-from timbre_torch.toolbox.representations.framing import power_of_two
 
 _SHORTEST_SUSTAIN = 0.02
 _PEAK_WIDTH, _PEAK_MARGIN = 2, 4  # bins
@@ -69,7 +69,7 @@ class MatlabEnvelopeShape(EnvelopeShape):
 
         # The bins of an FFT whose size follows the length of each item's sustain.
         size = (end - start + 1).detach().clamp_min(1).log2().ceil().exp2().clamp_min(rate)
-        most = contour.FASTEST_MODULATION * max(power_of_two(self.curve.shape[-1]) / rate, 1)
+        most = contour.FASTEST_MODULATION * max(fft_size(self.curve.shape[-1]) / rate, 1)
         grid = torch.arange(int(most) + 1, dtype=size.dtype, device=size.device) * rate / size
         kept = (grid > contour.SLOWEST_MODULATION) & (grid < contour.FASTEST_MODULATION)
         window = contour.window_between(self.curve, start, end, mean=0.54)
@@ -82,7 +82,7 @@ class MatlabEnvelopeShape(EnvelopeShape):
         index = candidates.argmax(-1, keepdim=True)
         offset, _ = vertex(*neighbours(spectrum, index))
         frequency = with_gradient(grid.gather(-1, index), offset * rate / size)
-        depth = spectrum.gather(-1, index) / nonzero(contour.weighted_mean(self.curve, sustain))
+        depth = spectrum.gather(-1, index) / nonzero(weighted_mean(self.curve, sustain))
         found = self.release_start - self.decay_start > _SHORTEST_SUSTAIN * rate
         return found * frequency, found * depth
 

@@ -1,19 +1,19 @@
 """Sinusoidal harmonic partials."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import padding_weights, zero_padding
 from timbre_torch.dsp.arithmetic import TINY, peak
-from timbre_torch.ops.basic.cutting import cut
-from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.pitch import stiff_string
 from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH, SwipePitch
 from timbre_torch.toolbox.representations import framing
@@ -94,18 +94,18 @@ class HarmonicPartials(FramedLayer):
         if f0 is None:
             track, strength = self.pitch(batch.data, batch.lengths)
         else:
-            track = self._known_track(f0, batch)
+            track = known_track(f0, batch, self.grid)
             strength = (track > 0).to(track.dtype)
         frames = self.grid.count(batch.lengths)
         strength = zero_padding(strength, frames)
         guess = _fill_unclear(track.detach(), strength.detach())[..., None]
 
-        size = framing.power_of_two(_OVERSAMPLING * len(window))
+        size = fft_size(_OVERSAMPLING * len(window))
         spacing, loudest = self.sample_rate / size, peak(batch.data.detach().abs())
-        hop, lead = self.grid.period, len(window) // 2
-        pieces = cut(batch.data / loudest, len(window), hop, lead, track.shape[-1])
-        spectra = partial(framing.power_spectra, window=2 * window / window.sum(), size=size)
-        power = map_tiles(spectra, pieces)
+        stft = ops.STFT(
+            2 * window / window.sum(), size, self.grid.period, len(window) // 2, track.shape[-1]
+        )
+        power = ops.spectrogram(batch.data / loudest, stft, power=True)
         valid = padding_weights(track, frames)[..., None]
         power = power if frames is None else power * valid
         energy = power.sum(-1) * (framing.energy_scale(window, size) * window.sum() / 2).square()
@@ -129,19 +129,20 @@ class HarmonicPartials(FramedLayer):
         )
         return Partials(*map(batch.unflatten, outputs))
 
-    def _known_track(self, f0: Tensor | float, batch: Batch) -> Tensor:
-        """The caller's pitch as (item, frame), with 0 where there is none."""
-        signal, leading = batch.data, batch.leading
-        shape = (*leading, self.grid.count(signal.shape[-1]))
-        if not isinstance(f0, Tensor):
-            f0 = signal.new_full((), check_range("f0", f0, 10, self.sample_rate / 2))
-        if f0.shape not in ((), leading, shape):
-            raise ValueError(
-                f"f0 must be one number, or have shape {tuple(leading)} for one a sound or "
-                f"{shape} for one a frame; got {tuple(f0.shape)}"
-            )
-        track = f0.to(signal) if f0.shape == shape else f0.to(signal)[..., None].expand(shape)
-        return track.reshape(-1, shape[-1]).nan_to_num(0, 0, 0).clamp(0, self.sample_rate / 2)
+
+def known_track(f0: Tensor | float, batch: Batch, grid: FrameGrid) -> Tensor:
+    """The caller's pitch as (item, frame), with 0 where there is none."""
+    signal, leading = batch.data, batch.leading
+    shape = (*leading, grid.count(signal.shape[-1]))
+    if not isinstance(f0, Tensor):
+        f0 = signal.new_full((), check_range("f0", f0, 10, grid.sample_rate / 2))
+    if f0.shape not in ((), leading, shape):
+        raise ValueError(
+            f"f0 must be one number, or have shape {tuple(leading)} for one a sound or "
+            f"{shape} for one a frame; got {tuple(f0.shape)}"
+        )
+    track = f0.to(signal) if f0.shape == shape else f0.to(signal)[..., None].expand(shape)
+    return track.reshape(-1, shape[-1]).nan_to_num(0, 0, 0).clamp(0, grid.sample_rate / 2)
 
 
 def _fill_unclear(track: Tensor, strength: Tensor) -> Tensor:

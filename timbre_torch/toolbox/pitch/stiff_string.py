@@ -4,16 +4,12 @@ Partial h lies at ``f0 * h * sqrt(1 + stiffness * h**2)``. Spectra have shape (i
 pitches (item, frame, 1) and stiffnesses (item, 1, 1). `spacing` is the hertz between bins.
 """
 
-from functools import partial
-
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import TINY, lift, nonzero
+from timbre_torch import ops
+from timbre_torch.dsp.arithmetic import TINY, nonzero, weighted_mean
 from timbre_torch.dsp.decisions import neighbours, vertex
-from timbre_torch.ops.running.tiles import map_tiles
-from timbre_torch.toolbox.descriptors.contour import weighted_mean
 
 _MOST_DETUNING, _MOST_STIFFNESS, _GRID = 5.0, 1e-3, 21
 _GOOD_FIT = 1e-3  # the relative error of the partials' frequencies
@@ -34,24 +30,12 @@ def search(power: Tensor, f0: Tensor, numbers: Tensor, spacing: float) -> tuple[
     steps = torch.arange(_GRID, dtype=power.dtype, device=power.device) / (_GRID - 1)
     detunings, stiffnesses = _MOST_DETUNING * (2 * steps - 1), _MOST_STIFFNESS * steps
     ratios = stretched(numbers[:, None], stiffnesses) / spacing
-    best = partial(_best_detunings, detunings=detunings, ratios=ratios)
-    energies, choices = map_tiles(best, power, f0)
+    energies, choices = ops.best_detunings(power, f0, detunings=detunings, ratios=ratios)
     totals = energies.sum(1, keepdim=True)
     highest, index = totals.max(-1, keepdim=True)
     index = index * (highest > _LEAST_GAIN * totals[..., :1])
     chosen = choices.gather(-1, index.expand_as(f0))
     return f0 + detunings[chosen], stiffnesses[index]
-
-
-def _best_detunings(
-    power: Tensor, f0: Tensor, detunings: Tensor, ratios: Tensor
-) -> tuple[Tensor, Tensor]:
-    """For each stiffness, the most energy that a detuning explains, and which one does."""
-    places = ratios.flatten()[:, None] * (f0 + detunings).clamp_min(0)[..., None, :]
-    bins = places.add_(0.5).clamp_max_(power.shape[-1]).long().flatten(-2)
-    explained = F.pad(power, (0, 1)).gather(-1, bins).unflatten(-1, (*ratios.shape, -1))
-    energy, choice = explained.sum(2).max(-1)
-    return energy, choice
 
 
 def nearest_peaks(
@@ -71,7 +55,7 @@ def nearest_peaks(
     highest, choice = nearby.max(-1, keepdim=True)
     index = bins.gather(-1, choice)[..., 0]
 
-    floor = lift(_FLOOR * power.detach().amax(-1, keepdim=True), TINY)
+    floor = ops.add_floor(_FLOOR * power.detach().amax(-1, keepdim=True), TINY)
     levels = torch.stack(neighbours(power, index))
     before, at, after = (levels.clamp_min(TINY).log() / 2).unbind()
     found = (at >= before) & (at >= after) & (2 * at - before - after > _LEAST_BEND)

@@ -8,24 +8,22 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.layer import FramedLayer, Layer
 from timbre_torch.core.lengths import zero_padding
-from timbre_torch.dsp.arithmetic import matmul, modulus, peak
+from timbre_torch.core.precision import Array
+from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.dsp.decisions import indices, neighbours, vertex
-from timbre_torch.dsp.scales import Array, erb_to_hz, hz_to_erb
-from timbre_torch.ops.basic.cutting import cut, first, pieces_for
-from timbre_torch.ops.envelopes.compression import gated_root
-from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.dsp.interpolation import LAGRANGE, cubic_taps
+from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 from timbre_torch.toolbox.representations import framing
 
 LOWEST_PITCH, HIGHEST_PITCH = 27.5, 4200.0
 _CANDIDATES_PER_OCTAVE = 48
 _PERIODS_PER_WINDOW = 8
 _ERB_STEP = 0.1
-# 100 dB below a frame's peak. Lower, and the root of float32 rounding noise would show.
-_FLOOR = 1e-5
 
 
 class Pitch(NamedTuple):
@@ -55,13 +53,6 @@ def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
     return unit
 
 
-def cubic_taps(positions: Array) -> tuple[Array, Array]:
-    """The four nearest indices (4, position), and their weights in Lagrange's cubic."""
-    taps = np.floor(positions) + np.arange(-1.0, 3.0)[:, None]
-    others = np.array([np.delete(taps, tap, 0) for tap in range(4)])
-    return taps, ((positions - others) / (taps[:, None] - others)).prod(1)
-
-
 class _Resolution(Layer):
     """The strengths that one window size adds, for the candidates that it suits."""
 
@@ -73,7 +64,8 @@ class _Resolution(Layer):
         self.margins = (int(suited[0]), len(candidates) - 1 - int(suited[-1]))
         frequencies = frequencies[frequencies > candidates[suited[0]] / 4]
         self.window = framing.constant(np.hanning(size + 1)[:-1])
-        bins, blend = cubic_taps(frequencies * size / sample_rate)
+        positions = torch.from_numpy(frequencies * size / sample_rate)
+        bins, blend = (taps.numpy() for taps in cubic_taps(positions, LAGRANGE))
         self.bins, self.blend = framing.constant(bins.clip(0, size // 2)), framing.constant(blend)
         kernels = sawtooth_kernels(candidates[suited], frequencies)
         self.kernels = framing.constant(kernels * shares[suited])
@@ -83,24 +75,18 @@ class _Resolution(Layer):
     def forward(self, signal: Tensor, hop: int, count: int) -> Tensor:
         """(item, time) to (item, frame, candidate)."""
         window, bins, blend = self.window(signal), self.bins(signal).long(), self.blend(signal)
-        kernels, heard, size = self.kernels(signal), self.heard(signal), len(window)
-
-        def strengths(frames: Tensor) -> Tensor:
-            spectra = modulus(framing.spectra(frames, window, size)).flatten(0, 1)
-            nearest = spectra.gather(1, bins.flatten().expand(spectra.shape[0], -1))
-            sampled = (nearest.view(-1, *blend.shape) * blend).sum(1).relu()
-            loudness = gated_root((sampled / peak(sampled)).square(), 0.5, _FLOOR)
-            norms = (matmul(loudness.square(), heard) + _FLOOR).sqrt()
-            return (matmul(loudness, kernels) / norms).view(*frames.shape[:2], -1)
-
+        kernels = ops.PitchKernels(bins, blend, self.kernels(signal), self.heard(signal))
+        size = len(window)
         # Long windows need only overlap by half. The frames between are interpolated.
         step = max(1, size // (2 * hop))
-        sparse = count if step == 1 else pieces_for(count, step) + 1
-        found = map_tiles(strengths, cut(signal, size, step * hop, size // 2, sparse))
+        sparse = count if step == 1 else ops.pieces_for(count, step) + 1
+        found = ops.pitch_strengths(
+            signal, ops.STFT(window, size, step * hop, size // 2, sparse), kernels
+        )
         if step > 1:
             progress = indices(window[:step])[:, None] / step
             found = torch.lerp(found[:, :-1, None], found[:, 1:, None], progress).flatten(1, 2)
-        return F.pad(first(found, count, 1), self.margins)
+        return F.pad(ops.truncate(found, count, 1), self.margins)
 
 
 class SwipePitch(FramedLayer):

@@ -5,16 +5,17 @@ import math
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.frames import FrameGrid, hann_average
+from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import peak, safe_sqrt
-from timbre_torch.ops.running.tiles import map_items
+from timbre_torch.dsp.arithmetic import peak
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.conventions import look_up
-from timbre_torch.toolbox.representations.framing import Framing, power_of_two
+from timbre_torch.toolbox.representations.framing import Framing
 
 # After so many periods of its cut-off, the filter's response has fallen to 1e-7.
 _RINGING = 5.2
@@ -65,15 +66,12 @@ class TemporalEnvelope(FramedLayer):
     def _modulus(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """The envelope before the filter, averaged into frames."""
         loudest = peak(waveform.detach().abs())
-        power = self._settings.analytic_power(
-            waveform / loudest, lengths, self._samples, self._cache
-        )
-        hop = self.grid.period
-        modulus = map_items(lambda items: hann_average(safe_sqrt(items)[:, None], hop)[:, 0], power)
+        power = self._settings.analytic_power(waveform / loudest, lengths, self._samples)
+        modulus = ops.mean_modulus(power, self.grid.period)
         return zero_padding(modulus * loudest, self.grid.count(lengths))
 
     def _smooth(self, modulus: Tensor, frames: Tensor | None) -> Tensor:
-        size = power_of_two(self._taps)
+        size = fft_size(self._taps)
         angle = (
             math.pi / size * torch.arange(size // 2 + 1, dtype=modulus.dtype, device=modulus.device)
         )

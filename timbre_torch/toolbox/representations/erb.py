@@ -6,15 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.bank import Bands
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import matmul, peak, safe_power
+from timbre_torch.dsp.arithmetic import peak, safe_power
 from timbre_torch.dsp.scales import erb_to_hz, erb_width, hz_to_erb
-from timbre_torch.ops.basic.cutting import cut
-from timbre_torch.ops.filters.gammatone import GammatoneBank
-from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.representations import framing
 
@@ -106,7 +105,7 @@ class ERBSpectrogram(ERBBands):
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
         rate, settings = self.sample_rate, self._settings
         length = round(_WINDOW * rate)
-        size = framing.power_of_two(length)
+        size = fft_size(length)
         age = torch.arange(length - 1, -1, -1, dtype=signal.dtype, device=signal.device) / rate
         window = age**3 * torch.exp(-2 * math.pi * _WINDOW_DECAY * age)
         window = window / window.amax(-1)
@@ -115,13 +114,9 @@ class ERBSpectrogram(ERBBands):
             weights = weights * (framing.energy_scale(window, size).square() * size / rate)
         else:
             weights = weights / weights.amax()
-
-        def band_power(frames: Tensor) -> Tensor:
-            return matmul(framing.power_spectra(frames, window, size)[..., : len(weights)], weights)
-
         lead, count = length - round(_AHEAD * rate), self.grid.count(signal.shape[-1])
-        frames = cut(signal, length, self.grid.period, lead, count)
-        return map_tiles(band_power, frames)
+        stft = ops.STFT(window, size, self.grid.period, lead, count)
+        return ops.weighted_power(signal, stft, weights)
 
     def _weights(self, size: int, like: Tensor) -> Tensor:
         """(bin, band). Each band's weights add up to its ERB."""
@@ -153,5 +148,5 @@ class GammatoneSpectrogram(ERBBands):
     _ahead = framing.HOP
 
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
-        bank = GammatoneBank(self.centers(signal), self.widths(signal), self._nominal, self._cache)
+        bank = ops.GammatoneBank(self.centers(signal), self.widths(signal), self._nominal)
         return self._settings.band_power(signal, lengths, bank, self.grid)

@@ -3,10 +3,10 @@
 import numpy as np
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
 from timbre_torch.core.layer import FramedLayer
-from timbre_torch.ops.basic.cutting import cut
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.representations.framing import HOP, WINDOW, Framing, constant, time_last
 
@@ -50,6 +50,6 @@ class FramedSignal(FramedLayer):
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
         window, count = self.window(batch.data), self.grid.count(batch.data.shape[-1])
-        frames = cut(batch.data, len(window), self.grid.period, self._lead, count)
+        frames = ops.cut(batch.data, len(window), self.grid.period, self._lead, count)
         frames = frames * window if self._tapered else frames
         return batch.unflatten(time_last(frames, self.grid, batch.lengths))

@@ -1,4 +1,4 @@
-"""Cutting a waveform into frames, and their power spectra."""
+"""The Toolbox's grids of frames, and the scale of their spectra."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from timbre_torch.core.frames import FrameGrid
-from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.lengths import zero_padded_frames
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import squared_modulus
-from timbre_torch.ops.basic import fourier
 
 WINDOW = 0.0232
 HOP = 0.0058
@@ -45,25 +43,6 @@ def constant(values: ArrayLike) -> Quantity:
     return Quantity(values, -math.inf, math.inf, trainable=False)
 
 
-def power_of_two(least: float) -> int:
-    """By comparisons, so that a compiled graph serves a whole octave of sizes."""
-    size = 1
-    while size < least:
-        size *= 2
-    return size
-
-
-def spectra(frames: Tensor, window: Tensor, size: int) -> Tensor:
-    """Real or analytic frames (item, frame, sample) to complex (item, frame, size / 2 + 1)."""
-    if frames.is_complex():
-        return fourier.fft(frames * window, size)[..., : size // 2 + 1]
-    return fourier.rfft(frames * window, size)
-
-
-def power_spectra(frames: Tensor, window: Tensor, size: int) -> Tensor:
-    return squared_modulus(spectra(frames, window, size))
-
-
 def energy_scale(window: Tensor, size: int) -> Tensor:
     """The gain of a window under which a sine's powers add up to its squared amplitude."""
     return 2 * (size * window.square().sum()).rsqrt()
@@ -71,7 +50,4 @@ def energy_scale(window: Tensor, size: int) -> Tensor:
 
 def time_last(frames: Tensor, grid: FrameGrid, lengths: Tensor | None) -> Tensor:
     """(item, frame, value) to (item, value, frame), zero past each item's end."""
-    if lengths is not None:
-        valid = zero_padding(frames.new_ones(frames.shape[:2]), grid.count(lengths))
-        frames = frames * valid[..., None]
-    return frames.mT
+    return zero_padded_frames(frames, grid.count(lengths)).mT

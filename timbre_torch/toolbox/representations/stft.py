@@ -4,12 +4,11 @@ import numpy as np
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
 from timbre_torch.core.layer import FramedLayer
-from timbre_torch.dsp.arithmetic import modulus, squared_modulus
-from timbre_torch.ops.basic.cutting import cut, first
-from timbre_torch.ops.running.tiles import map_tiles
+from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.representations import framing
 
@@ -49,7 +48,7 @@ class STFTSpectrogram(FramedLayer):
         size = round(check_range("window", window, 0.001, 2) * sample_rate)
         hop = check_range("hop", hop, 0.0002, 2)
         super().__init__(framing.Framing.spaced(sample_rate, hop, settings.needs(size - size // 2)))
-        self._settings, self._fft_size = settings, framing.power_of_two(size)
+        self._settings, self._fft_size = settings, fft_size(size)
         self.power = check_flag("power", power)
         self.window = framing.constant(np.hamming(size))
         bins = np.arange(self._fft_size // 2 + settings.keeps_nyquist)
@@ -70,12 +69,7 @@ class STFTSpectrogram(FramedLayer):
             ends = None if batch.lengths is None else batch.lengths + lead
             signal, lead = settings.analytic_stft(F.pad(signal, (lead, 0)), ends), 0
         # Frames as long as the FFT, under a padded window, need no padding of their own.
-        frames = cut(signal, size, self.grid.period, lead, count)
-        window, bins = F.pad(window * scale, (0, size - len(window))), len(self.frequencies)
-
-        def transform(tile: Tensor) -> Tensor:
-            spectra = framing.spectra(tile, window, size)
-            return first(squared_modulus(spectra) if self.power else modulus(spectra), bins)
-
-        values = map_tiles(transform, frames)
+        window = F.pad(window * scale, (0, size - len(window)))
+        stft = ops.STFT(window, size, self.grid.period, lead, count)
+        values = ops.spectrogram(signal, stft, power=self.power, bins=len(self.frequencies))
         return batch.unflatten(framing.time_last(values, self.grid, batch.lengths))

@@ -1,13 +1,14 @@
-"""The factors of Eq. 18 that come from the waveform of the fluctuation (item, channel, time).
+"""The factors of roughness that come from the waveform of a fluctuation (item, channel, time).
 
 It is scaled to the item's peak and is zero past the item's end, where `valid` is 0 and not 1.
+Equation numbers are those of Adeli et al.
 """
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import lift, sum_of_squares
+from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
 
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5
@@ -22,7 +23,7 @@ def shape_factor(fluctuation: Tensor, valid: Tensor) -> Tensor:
     Flat stretches count as half rising.
     """
     slope = fluctuation.diff()
-    size = lift(slope.square(), _SLOPE_FLOOR**2).sqrt()
+    size = add_floor(slope.square(), _SLOPE_FLOOR**2).sqrt()
     rising_less_falling = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
     excess = (rising_less_falling * valid[..., 2:]).sum(-1) / (2 * valid.sum(-1))  # T/N - 0.5
     return torch.exp(-excess / 2)
@@ -55,6 +56,6 @@ class NeighbourCorrelation:
         def of_lower(values: Tensor, missing: float) -> Tensor:
             return F.pad(values, (self._step, 0), value=missing)[:, : -self._step]
 
-        deviation = lift((square - mean.square()).clamp_min(0), LEVEL_FLOOR**2).sqrt()
+        deviation = add_floor((square - mean.square()).clamp_min(0), LEVEL_FLOOR**2).sqrt()
         below = (product - mean * of_lower(mean, 0.0)) / (deviation * of_lower(deviation, 1.0))
         return torch.stack([below, F.pad(below, (0, self._step))[:, self._step :]], dim=-1)

@@ -6,15 +6,17 @@ import pytest
 import torch
 from torch.testing import assert_close
 
+from timbre_torch.dsp import sizes
 from timbre_torch.ops.basic.cutting import cut, overlap_add
 from timbre_torch.ops.basic.fourier import rfft
 from timbre_torch.ops.envelopes.compression import gated_root
+from timbre_torch.ops.filters.banded import banded_matrix, sliding_sums
 
 pytestmark = pytest.mark.parametrize("seed", range(20))
 
 
-def noise(*shape, dtype=torch.float64):
-    return torch.randn(shape, dtype=dtype, requires_grad=True)
+def noise(*shape):
+    return torch.randn(shape, dtype=torch.float64, requires_grad=True)
 
 
 def assert_same_with_gradients(ours, plain, *inputs):
@@ -64,3 +66,24 @@ def test_the_gated_root_follows_its_formula_on_both_sides_of_the_floor(seed, exp
     root = learned[0] if learned else exponent
     plain = power * (power + unit * floor**2) ** (root / 2 - 1)
     assert_same_with_gradients(gated_root(power, root, floor, unit), plain, power, unit, *learned)
+
+
+def test_sliding_sums_are_a_correlation_for_each_channel(seed):
+    between = draw(seed)
+    channels, taps, length = between(1, 3), between(1, 90), between(1, 200)
+    signal, weights, lead = noise(2, channels, length), noise(channels, taps), between(0, taps - 1)
+    padded = torch.nn.functional.pad(signal, (lead, taps - 1 - lead))
+    plain = torch.nn.functional.conv1d(padded, weights[:, None], groups=channels)
+    ours = sliding_sums(signal, banded_matrix(weights), lead, length)
+    assert_same_with_gradients(ours, plain, signal, weights)
+
+
+def test_an_fft_size_is_the_first_of_its_family(seed):
+    least = draw(seed)(1, 5000)
+    odd_parts = {size: size // (size & -size) for size in range(least, 2 * least + 3)}
+    for family, allowed in [
+        (sizes.POWERS_OF_TWO, lambda odd: odd == 1),
+        (sizes.THREE_AN_OCTAVE, lambda odd: odd in (3, 5, 15)),
+        (sizes.SMALL_PRIMES, lambda odd: 105**9 % odd == 0),
+    ]:
+        assert sizes.fft_size(least, family) == next(n for n in odd_parts if allowed(odd_parts[n]))

@@ -4,8 +4,8 @@ import torch
 from scipy import stats
 
 from tests.helpers import assert_near
-from timbre_torch.core.frames import hann_average
-from timbre_torch.dsp.profiles import first_crossings, flatness, interpolate_cubic, moments
+from timbre_torch.dsp.interpolation import LAGRANGE, cubic_taps, first_crossings, interpolate_cubic
+from timbre_torch.ops import flatness, hann_average, moments
 
 
 def test_moments_are_those_of_the_distribution():
@@ -46,6 +46,14 @@ def test_cubic_interpolation_is_exact_for_a_parabola_and_stops_at_the_end():
     profile = torch.cat([torch.arange(8.0) ** 2, torch.full((3,), torch.nan)])[None]
     positions = torch.tensor([[1.25, 3.5, 5.9, 7.0]])
     assert_near(interpolate_cubic(profile, positions, torch.tensor([[7]])), positions**2, 1e-6)
+
+
+def test_lagrange_s_taps_are_exact_for_a_cubic():
+    positions = 10 * torch.rand(20, dtype=torch.float64)
+    indices, weights = cubic_taps(positions, LAGRANGE)
+    assert_near(
+        (weights * (indices**3 - 4 * indices**2)).sum(0), positions**3 - 4 * positions**2, 1e-12
+    )
 
 
 @pytest.mark.parametrize("length", [1, 7, 8, 100])

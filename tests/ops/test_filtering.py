@@ -8,10 +8,11 @@ import pytest
 import torch
 
 from tests.helpers import assert_near
+from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.ops.filters.blocks import Blocks
-from timbre_torch.ops.filters.direct import filter_directly
-from timbre_torch.ops.filters.plan import FilterPlan, Filters
+from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
+from timbre_torch.ops.filters.plan import FilterPlan
 
 
 def gabor_bank(centers, widths, delay):
@@ -26,7 +27,7 @@ def gabor_bank(centers, widths, delay):
         zip((centers - 3 * widths).tolist(), (centers + 3 * widths).tolist(), strict=True)
     )
     ringing = 3 / float(widths.min())
-    return Filters(response, supports, (ringing + delay, max(ringing - delay, 0)))
+    return Filters(response, (), supports, (ringing + delay, max(ringing - delay, 0)))
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -78,7 +79,8 @@ def test_two_sided_and_short_filters_convolve_with_their_complex_taps(seed):
     expected = torch.einsum("it,ntf->ifn", signal + 0j, taps(delays))
     bank = gabor_bank(centers, widths, 0)._replace(two_sided=True)
     plan = FilterPlan(bank, grid, signal)
-    for output in (plan(signal, None), filter_directly(taps, rate / 125, grid, signal, None)):
+    short = ShortFilters(taps, (), math.ceil(rate / 125))
+    for output in (plan(signal, None), short_filter_bank(signal, None, short, grid, power=False)):
         assert output.shape == (len(signal), 4, last + 1)
         assert_near(output[..., frames], expected, 1e-9)
 
@@ -101,22 +103,26 @@ def test_sampled_gains_past_nyquist_fold_back_as_their_taps_do(length, block):
 def test_a_two_sided_all_pass_counts_every_frequency_once(length, frame_rate):
     signal, grid = torch.randn(2, length, dtype=torch.float64), FrameGrid.at(8000, frame_rate)
     supports = ((-math.inf, math.inf),) * 2
-    bank = Filters(lambda f, _: torch.ones(2, len(f)), supports, (0.01, 0.01), two_sided=True)
+    bank = Filters(lambda f, _: torch.ones(2, len(f)), (), supports, (0.01, 0.01), two_sided=True)
     plan = FilterPlan(bank, grid, signal)
     assert_near(plan(signal, None)[:, 1], signal[:, :: int(grid.hop)], 1e-12)
     assert_near(
-        plan.waveform(plan.spectra(signal), torch.ones_like(plan.frequencies)), signal, 1e-12
+        plan.waveform(plan.spectra(signal), torch.ones_like(plan.layout.frequencies(signal))),
+        signal,
+        1e-12,
     )
 
 
 @pytest.mark.parametrize("length", [1, 2, 999, 30000])
 def test_an_all_pass_returns_the_signal_with_its_dc_and_nyquist(length):
     signal = torch.randn(1, length, dtype=torch.float64) + 1
-    all_pass = Filters(lambda f, _: torch.ones_like(f)[None], ((0, 4000),), (0.01, 0.01))
+    all_pass = Filters(lambda f, _: torch.ones_like(f)[None], (), ((0, 4000),), (0.01, 0.01))
     plan = FilterPlan(all_pass, FrameGrid.at(8000, None), signal)
     assert_near(plan(signal, None)[:, 0].real, signal, 1e-12)
     assert_near(
-        plan.waveform(plan.spectra(signal), torch.ones_like(plan.frequencies)), signal, 1e-12
+        plan.waveform(plan.spectra(signal), torch.ones_like(plan.layout.frequencies(signal))),
+        signal,
+        1e-12,
     )
     decimated = FilterPlan(all_pass, FrameGrid.at(8000, 2000), signal)
     assert_near(decimated(signal, None)[:, 0].real, signal[:, ::4], 1e-12)

@@ -1,0 +1,34 @@
+"""Averaging into frames."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.dsp.arithmetic import matmul, safe_sqrt
+from timbre_torch.ops.basic.cutting import in_blocks, truncate
+from timbre_torch.ops.running.tiles import by_items, by_tiles
+
+
+@by_tiles()
+def hann_average(signal: Tensor, hop: int, count: int | None = None) -> Tensor:
+    """Means under Hann windows two hops long, centred on every `hop`-th sample.
+
+    The signal has shape (item, channel, time). The windows add up to a constant, and outside the
+    signal is silence. By default the means are those centred inside it; `count` may ask for up
+    to two more.
+    """
+    phase = torch.arange(hop, dtype=signal.dtype, device=signal.device) * (math.pi / 2 / hop)
+    halves = torch.stack([phase.cos(), phase.sin()]).square() / hop
+    count = (signal.shape[-1] + hop - 1) // hop if count is None else count
+    hops = in_blocks(signal, hop)
+    # With the short factor on the left, the product is twice as quick.
+    falling, rising = matmul(halves, hops.reshape(-1, hop).T).view(2, *hops.shape[:-1]).unbind()
+    return truncate(F.pad(falling, (0, 2)) + F.pad(rising, (1, 1)), count)
+
+
+@by_items()
+def mean_modulus(power: Tensor, hop: int) -> Tensor:
+    """The `hann_average` of the root of `power` (item, time)."""
+    return hann_average(safe_sqrt(power)[:, None], hop)[:, 0]

@@ -1,0 +1,41 @@
+"""From the power in each channel to compressed, inhibited envelopes and their frames."""
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from timbre_torch.dsp.arithmetic import peak
+from timbre_torch.ops.envelopes.averaging import hann_average
+from timbre_torch.ops.envelopes.compression import gated_root
+from timbre_torch.ops.running.tiles import by_items, by_tiles
+
+# 100 dB below the item's peak. Lower, and the root of float32 rounding noise would show.
+FLOOR = 1e-5
+
+
+def compress(power: Tensor, exponent: Tensor | float) -> Tensor:
+    """``sqrt(power) ** exponent``, which fades at `FLOOR`. It may overwrite `power`."""
+    return _compress(power, peak(power, dims=2), exponent=exponent)
+
+
+@by_tiles(in_place=True)
+def _compress(power: Tensor, loudest: Tensor, *, exponent: Tensor | float) -> Tensor:
+    return gated_root(power, exponent, FLOOR, loudest)
+
+
+@by_tiles(dim=2)
+def inhibit(envelopes: Tensor, *, weights: tuple[Tensor, Tensor]) -> Tensor:
+    """Subtract the channels below and above, each by its weights (channel, 1), and rectify."""
+    padded = F.pad(envelopes, (0, 0, 1, 1))
+    inhibited = envelopes.addcmul(weights[0], padded[:, :-2], value=-1)
+    return inhibited.addcmul(weights[1], padded[:, 2:], value=-1).relu()
+
+
+@by_items()
+def envelope_frames(
+    power: Tensor, *, exponent: Tensor | float, inhibition: tuple[Tensor, Tensor] | None, hop: int
+) -> Tensor:
+    """`compress`, `inhibit` and `hann_average` in a row. It may overwrite `power`."""
+    envelopes = compress(power, exponent)
+    if inhibition is not None:
+        envelopes = inhibit(envelopes, weights=inhibition)
+    return hann_average(envelopes, hop)
