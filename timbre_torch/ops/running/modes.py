@@ -16,6 +16,11 @@ def is_transformed() -> bool:
     return torch._C._are_functorch_transforms_active()
 
 
+def is_watched() -> bool:
+    """Whether a dispatch mode sees each operator, as those that count or fake them do."""
+    return torch._C._len_torch_dispatch_stack() > 0
+
+
 def is_for_onnx() -> bool:
     return is_traced() and "torch.onnx" in sys.modules and torch.onnx.is_in_onnx_export()
 
