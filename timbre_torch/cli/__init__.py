@@ -1,1 +1,4 @@
-"""The ``timbre-torch`` command."""
+"""The ``timbre-torch`` command.
+
+Importing torch takes seconds, so a command imports what does its work only once it runs.
+"""

@@ -1,15 +1,14 @@
 """``timbre-torch compare``."""
 
 import argparse
-
-from torch import Tensor
+from typing import TYPE_CHECKING
 
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.audio.loading import AudioFileError, load
-from timbre_torch.distance.components import DIRECTIONS, MEANINGS, Profiler
-from timbre_torch.distance.model import gaps, total, weigh
-from timbre_torch.distance.weights import resolve_weights
+from timbre_torch.corpus.problems import AudioFileError
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 _SAMPLE_RATE = 44100  # that of the sounds to which the weights were fitted
 _LEAST_PRINTED = 0.0005
@@ -38,6 +37,10 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
+    from timbre_torch.distance.components import MEANINGS, Profiler
+    from timbre_torch.distance.model import gaps, total, weigh
+    from timbre_torch.distance.weights import resolve_weights
+
     weights, profiler = resolve_weights(options.weights), Profiler(_SAMPLE_RATE)
     try:
         a, b = (profiler(_read(path)) for path in (options.a, options.b))
@@ -57,14 +60,18 @@ def run(options: argparse.Namespace) -> Status:
     return Status.SUCCESS
 
 
-def _read(path: str) -> Tensor:
+def _read(path: str) -> "Tensor":
+    from timbre_torch.corpus.audio.loading import load
+
     waveform, _ = load(path, sample_rate=_SAMPLE_RATE)
     if not waveform.any():
         say(f"warning: {path} is silent")
     return waveform
 
 
-def _direction(name: str, difference: Tensor) -> str:
+def _direction(name: str, difference: "Tensor") -> str:
+    from timbre_torch.distance.components import DIRECTIONS
+
     if name not in DIRECTIONS or difference.sum().abs() < _ONE_SIDED * difference.abs().sum():
         return ""
     return f": {'A' if difference.sum() > 0 else 'B'} {DIRECTIONS[name]}"

@@ -3,18 +3,16 @@
 import argparse
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from timbre_torch.cli.options import add_feature_options, add_output_options
 from timbre_torch.cli.outcome import STATUSES, conclude, say
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.inputs.entries import gather_inputs
-from timbre_torch.corpus.inputs.shards import check_shard
+from timbre_torch.core.defaults import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE
 from timbre_torch.corpus.problems import Problem
-from timbre_torch.corpus.running.engines import choose_engine
-from timbre_torch.corpus.running.engines.torchrun import is_under_torchrun, join_team
-from timbre_torch.corpus.running.messages import Engine
-from timbre_torch.corpus.running.run import Observer, run_extraction
-from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE, Settings
+
+if TYPE_CHECKING:
+    from timbre_torch.corpus.running.messages import Engine
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -83,6 +81,9 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
+    from timbre_torch.corpus.running.engines import choose_engine
+    from timbre_torch.corpus.running.engines.torchrun import is_under_torchrun, join_team
+
     if not is_under_torchrun():
         return _extract(options, choose_engine(options.device, options.scheduler))
     if options.scheduler is not None:
@@ -96,7 +97,12 @@ def run(options: argparse.Namespace) -> Status:
         return Status.SUCCESS
 
 
-def _extract(options: argparse.Namespace, engine: Engine) -> Status:
+def _extract(options: argparse.Namespace, engine: "Engine") -> Status:
+    from timbre_torch.corpus.inputs.entries import gather_inputs
+    from timbre_torch.corpus.inputs.shards import check_shard
+    from timbre_torch.corpus.running.run import Observer, run_extraction
+    from timbre_torch.corpus.settings import Settings
+
     settings = Settings.checked(
         sets=options.sets,
         features=options.features,

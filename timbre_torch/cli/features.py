@@ -5,8 +5,7 @@ import sys
 
 from timbre_torch.cli.options import add_feature_options
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE
-from timbre_torch.features import TimbreFeatures
+from timbre_torch.core.defaults import DEFAULT_SAMPLE_RATE
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -22,6 +21,8 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
+    from timbre_torch.features import TimbreFeatures
+
     model = TimbreFeatures(DEFAULT_SAMPLE_RATE, sets=options.sets, features=options.features)
     lines = ["\t".join(feature) for feature in model.descriptions]
     if sys.stdout.isatty():

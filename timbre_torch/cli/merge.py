@@ -6,7 +6,6 @@ from pathlib import Path
 from timbre_torch.cli.options import add_output_options
 from timbre_torch.cli.outcome import STATUSES, conclude
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.storage.merging import merge_shards
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -29,4 +28,6 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
+    from timbre_torch.corpus.storage.merging import merge_shards
+
     return conclude(merge_shards(options.shards, Path(options.output), options.overwrite))

@@ -2,7 +2,7 @@
 
 import argparse
 
-from timbre_torch.features import SETS
+from timbre_torch.core.defaults import SET_NAMES
 
 
 def add_feature_options(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_feature_options(parser: argparse.ArgumentParser) -> None:
         type=names,
         action="extend",
         metavar="SET,...",
-        help=f"feature sets, from: {', '.join(SETS)} (default: the five models)",
+        help=f"feature sets, from: {', '.join(SET_NAMES)} (default: the five models)",
     )
     group.add_argument(
         "--features",

@@ -1,13 +1,13 @@
 """Telling the user what became of a table."""
 
 import sys
-
-from tqdm import tqdm
+from typing import TYPE_CHECKING
 
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.problems import counted, printable
-from timbre_torch.corpus.storage.output import Written
-from timbre_torch.corpus.storage.problem_files import problems_path
+
+if TYPE_CHECKING:
+    from timbre_torch.corpus.storage.output import Written
 
 STATUSES = (
     "The exit status is 0 if every file has its rows, 3 if only some have, 1 if none has or the "
@@ -17,10 +17,14 @@ STATUSES = (
 
 def say(message: str) -> None:
     """On standard error, and above the progress bar if there is one."""
+    from tqdm import tqdm
+
     tqdm.write(printable(message), file=sys.stderr)
 
 
-def conclude(written: Written) -> Status:
+def conclude(written: "Written") -> Status:
+    from timbre_torch.corpus.storage.problem_files import problems_path
+
     output, rows, failures, problems, is_new = written
     if rows is None or (failures and not rows):
         parts = ["timbre-torch: error: no file could be analysed"]

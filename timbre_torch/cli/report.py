@@ -5,13 +5,8 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from tqdm import tqdm
-
 from timbre_torch.cli.outcome import say
-from timbre_torch.cli.sound_files import check_free
 from timbre_torch.cli.status import Status
-from timbre_torch.core.checks import check_range
-from timbre_torch.corpus.inputs.discovery import find_audio
 from timbre_torch.corpus.problems import AudioFileError, counted
 from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 
@@ -39,8 +34,12 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
-    # The other commands start faster without matplotlib.
+    from tqdm import tqdm
+
     from timbre_torch.cli.reports import excerpts, page, picture
+    from timbre_torch.cli.sound_files import check_free
+    from timbre_torch.core.checks import check_range
+    from timbre_torch.corpus.inputs.discovery import find_audio
 
     output, start = Path(options.output), check_range("--start", options.start, 0)
     writers = {".html": page.write, ".htm": page.write, ".png": picture.write}

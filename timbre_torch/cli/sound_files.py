@@ -10,13 +10,10 @@ import soundfile
 import torch
 from torch import Tensor
 
+from timbre_torch.cli.sound_formats import LOSSLESS, LOSSY, SUBTYPES, SUFFIXES
 from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 from timbre_torch.dsp.decisions import with_gradient
 
-_SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
-_LOSSLESS = {".wav": "WAV", ".flac": "FLAC", ".aiff": "AIFF", ".aif": "AIFF", ".caf": "CAF"}
-_LOSSY = {".ogg": ("OGG", "VORBIS"), ".mp3": ("MP3", "MPEG_LAYER_III")}
-BITS, SUFFIXES = tuple(_SUBTYPES), (*_LOSSLESS, *_LOSSY)
 _CEILING = 0.999  # a sound that would pass this peak is turned down to it
 _CODEC_HEADROOM = 0.97
 _BLOCK = 1 << 14  # libsndfile's Vorbis encoder overflows its stack on a long block
@@ -53,14 +50,14 @@ class Encoding(NamedTuple):
 def choose_encoding(output: Path, bits: int | None, source: Path) -> Encoding:
     """The suffix gives the format. The depth is the source's where possible, and otherwise 24."""
     suffix = output.suffix.lower()
-    if suffix in _LOSSY:
+    if suffix in LOSSY:
         if bits is not None:
             raise ValueError(f"--bits does not apply to a {suffix} file")
-        return Encoding(*_LOSSY[suffix], None)
-    if suffix not in _LOSSLESS:
+        return Encoding(*LOSSY[suffix], None)
+    if suffix not in LOSSLESS:
         raise ValueError(f"the output must end in {', '.join(SUFFIXES)}; got {output.name!r}")
-    format = _LOSSLESS[suffix]
-    possible = {n: name for n, name in _SUBTYPES.items() if soundfile.check_format(format, name)}
+    format = LOSSLESS[suffix]
+    possible = {n: name for n, name in SUBTYPES.items() if soundfile.check_format(format, name)}
     if bits is None:
         subtype = _subtype_of(source)
         bits = next((n for n, name in possible.items() if name == subtype), 24)

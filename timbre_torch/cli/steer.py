@@ -5,16 +5,16 @@ import math
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from torch import Tensor
-
-from timbre_torch.cli import sound_files
 from timbre_torch.cli.outcome import say
+from timbre_torch.cli.sound_formats import BITS, SUFFIXES
 from timbre_torch.cli.status import Status
-from timbre_torch.corpus.audio.loading import AudioFileError, load
-from timbre_torch.features import TimbreFeatures
-from timbre_torch.synthesis.steering import MAX_GAIN_DB, STEPS, TOLERANCE, Steering, steer
+from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
+from timbre_torch.corpus.problems import AudioFileError
+
+if TYPE_CHECKING:
+    from timbre_torch.synthesis.steering import Steering
 
 
 class Setting(NamedTuple):
@@ -41,7 +41,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser.set_defaults(run=run)
     add = parser.add_argument
     add("input", type=Path, metavar="IN", help="an audio file")
-    suffixes = ", ".join(sound_files.SUFFIXES)
+    suffixes = ", ".join(SUFFIXES)
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=f"the result: {suffixes}")
     add(
         "--set",
@@ -81,7 +81,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add(
         "--bits",
         type=int,
-        choices=sound_files.BITS,
+        choices=BITS,
         help="the depth of OUT, where 32 is floating point (default: that of IN, or else 24)",
     )
     add("--steps", type=int, default=STEPS, help="the most sounds to try (default: %(default)s)")
@@ -105,7 +105,14 @@ def run(options: argparse.Namespace) -> Status:
     return Status.PARTIAL_SUCCESS
 
 
-def _steer_file(options: argparse.Namespace) -> Steering:
+def _steer_file(options: argparse.Namespace) -> "Steering":
+    from torch import Tensor
+
+    from timbre_torch.cli import sound_files
+    from timbre_torch.corpus.audio.loading import load
+    from timbre_torch.features import TimbreFeatures
+    from timbre_torch.synthesis.steering import steer
+
     output, overwrite = options.output, options.overwrite
     channels, rate = load(options.input, channels="each")
     if not channels.mean(0).any():

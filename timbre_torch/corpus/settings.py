@@ -8,15 +8,14 @@ from typing import Any, Self
 
 from timbre_torch.core.analyser import Feature
 from timbre_torch.core.checks import check_range
+from timbre_torch.core.defaults import DEFAULT_SAMPLE_RATE as DEFAULT_SAMPLE_RATE
+from timbre_torch.core.defaults import LONGEST_WHOLE
 from timbre_torch.corpus.audio.segments import Cutting
 from timbre_torch.corpus.audio.tape import Channels, check_channels
 from timbre_torch.corpus.problems import AnyPath, counted, printable
 from timbre_torch.corpus.storage.frames import check_has_frames
 from timbre_torch.features import TimbreFeatures
 
-DEFAULT_SAMPLE_RATE = 44100
-LONGEST_WHOLE = 600
-"""The seconds that are analysed without a window. The models need about 5 MB for each."""
 _SHORTEST_STEP = 0.001
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.checks import check_names, check_range, suggest
+from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
 from timbre_torch.synthesis.gain import SmoothGain
 from timbre_torch.synthesis.outputs import AnyAnalyser, Outputs, as_numbers, check_usable, reader
 from timbre_torch.synthesis.running import (
@@ -21,8 +22,6 @@ from timbre_torch.synthesis.running import (
     seeded,
 )
 from timbre_torch.synthesis.solver import solve
-
-TOLERANCE, MAX_GAIN_DB, STEPS = 0.01, 24.0, 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,0 +1,11 @@
+"""Defaults that the command's help shows. They live apart so that it need not import torch."""
+
+SET_NAMES = ("auditory", "toolbox", "cqt", "tract", "mps")
+"""The keys of ``features.SETS``."""
+
+DEFAULT_SAMPLE_RATE = 44100
+LONGEST_WHOLE = 600
+"""The seconds that are analysed without a window. The models need about 5 MB for each."""
+
+# Of steering.
+TOLERANCE, MAX_GAIN_DB, STEPS = 0.01, 24.0, 200
