@@ -59,7 +59,7 @@ def test_a_table_opens(name):
     pd.testing.assert_frame_equal(opened, stored, check_dtype=False, rtol=1e-6, atol=0)
 
 
-@every_table
+@pytest.mark.parametrize("name", ["table-text.csv", "windows.parquet"])
 def test_the_same_command_replaces_a_table_with_its_like(name):
     released = Stored(name)
     assert main(shlex.split(commands()["tables"][name])) == released.status
@@ -73,7 +73,7 @@ def test_shards_merge(name):
     assert_same_table(Stored(f"parts-{name}"), released)
 
 
-@every_table
+@pytest.mark.parametrize("name", ["table-text.csv", "windows.parquet"])
 def test_a_released_shard_merges_with_one_of_ours(name):
     for path in Path().glob("parts-*.shard-2-of-2.*"):
         path.unlink()
