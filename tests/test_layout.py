@@ -12,6 +12,7 @@ PACKAGE = ROOT / "timbre_torch"
 # A folder may import those on earlier lines, and the earlier ones on its own line.
 LEVELS = """
     core dsp ops
+    robust
     auditory toolbox cqt tract mps
     notes features distance training
     synthesis corpus studies plot

@@ -16,7 +16,7 @@ from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
 from .distance.model import TimbreDistance
-from .features import TimbreFeatures
+from .features.summaries import TimbreFeatures
 from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
 from .mps.spectrum import ModulationPowerSpectrum
