@@ -4,6 +4,8 @@ import math
 
 import torch
 
+from tests.feature_scales import feature_scales
+
 
 def times(duration, sample_rate):
     return torch.arange(round(duration * sample_rate), dtype=torch.float64) / sample_rate
@@ -38,10 +40,11 @@ def assert_near(actual, expected, tolerance, label=""):
     assert error <= tolerance * peak, f"{label} is off by {error:.2e} with a peak of {peak:.2e}"
 
 
-def assert_same_features(actual, expected, tolerance, names=None):
-    """Each feature on its own scale: relative to its value, or absolute for values below 1."""
+def assert_same_features(actual, expected, tolerance, names):
+    """Each feature of (..., feature) within `tolerance` of its own scale; see `feature_scales`."""
     actual, expected = torch.as_tensor(actual).detach(), torch.as_tensor(expected).detach()
     assert actual.shape == expected.shape
-    errors = ((actual - expected).abs() / expected.abs().clamp_min(1)).reshape(-1, actual.shape[-1])
-    error, column = errors.amax(0).max(0)
-    assert error <= tolerance, f"{names[column] if names else column} is off by {error:.2e}"
+    assert len(names) == expected.shape[-1]
+    errors = (actual - expected).abs().double() / feature_scales(expected, names)
+    error, column = errors.reshape(-1, len(names)).amax(0).max(0)
+    assert error <= tolerance, f"{names[column]} is off by {error:.2e}"

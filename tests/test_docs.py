@@ -33,6 +33,7 @@ def run(tmp_path, monkeypatch):
     return run_page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(EXAMPLES.keys() - {"README.md", "roughness.md"}))
 def test_the_examples_run(run, page):
     assert "tt" in run(page)
@@ -51,6 +52,7 @@ def test_each_use_in_the_readme_stands_alone_within_ten_lines(use):
     exec(example, {})
 
 
+@pytest.mark.slow
 def test_the_roughness_examples_do_what_they_say(run):
     names = run("roughness.md")
     assert names["full_scale_db"] == pytest.approx(114, abs=0.01)

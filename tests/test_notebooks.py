@@ -54,10 +54,12 @@ assert moved["Noticed most"] > 100 * moved["Noticed least"]
 }
 
 
+@pytest.mark.slow
 def test_the_tour_needs_no_data(tmp_path):
     run("tour", CLAIMS["tour"], TIMBRE_TORCH_DATA=str(tmp_path), OMP_NUM_THREADS="1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"tour"}))
 def test_a_study_finds_what_it_says(name, shared):
     run(name, CLAIMS[name], TIMBRE_TORCH_DATA=str(shared.absolute()), OMP_NUM_THREADS="1")

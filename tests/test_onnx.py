@@ -33,6 +33,7 @@ def in_onnx_runtime(model, example, shapes):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LISTED)
 def test_a_listed_layer_gives_its_eager_result_at_any_length(name):
     (case,) = (case for case in CASES if case.name == name)
@@ -45,6 +46,7 @@ def test_a_listed_layer_gives_its_eager_result_at_any_length(name):
         case.assert_same(dict(zip(expected, run(signal, lengths), strict=True)), expected, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_trained_classifier_behind_the_spectrogram():
     model = nn.Sequential(
         tt.AuditorySpectrogram(44100, trainable=True),

@@ -7,7 +7,7 @@ from torch.utils.data import DataLoader
 import timbre_torch as tt
 from examples import fine_tune
 from scripts.compare_front_ends import FRONT_ENDS
-from tests.contract.test_5_trainable import every_learner
+from tests.contract.layers import every_learner
 from tests.helpers import assert_near, note, tone
 
 
@@ -124,6 +124,7 @@ def test_the_examples_classifier_ignores_padding(front_end):
     assert_near(model(*tt.collate(sounds))[:1], model(*tt.collate(sounds[:1])), 1e-4)
 
 
+@pytest.mark.slow
 def test_the_example_learns_and_moves_its_filters():
     def notes(*pitches):
         sounds = [(note(0.2, fine_tune.RATE, f), tone(f, 0.15, fine_tune.RATE)) for f in pitches]
@@ -137,6 +138,7 @@ def test_the_example_learns_and_moves_its_filters():
         assert (quantity.value / quantity.initial - 1).abs().max() > 1e-3, name
 
 
+@pytest.mark.slow
 def test_the_example_tests_every_instrument_on_another_source(notes):
     training, test = fine_tune.read_notes()
     assert (len(training), len(test)) == (356, 192)

@@ -8,6 +8,7 @@ from scipy.signal import find_peaks
 import timbre_torch as tt
 from tests.helpers import assert_near, assert_same_features, note, times, tone
 from tests.reference import auditory as plain
+from tests.tiers import slow
 from timbre_torch.ops.envelopes.fluctuation import shape_factor
 
 NOTES = [
@@ -38,17 +39,19 @@ def assert_equals_plain_version(waveform, rate, eta):
     assert_same_features(model.summary(waveform), np.array(features), 1e-3, model.summary_names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [16000, 44100, 48000])
 @pytest.mark.parametrize("name", NOTES)
 def test_real_notes_equal_the_plain_version(notes, name, rate, eta):
     assert_equals_plain_version(tt.load(notes / name, sample_rate=rate)[0], rate, eta)
 
 
-@pytest.mark.parametrize(("rate", "duration"), [(44100, 0.7), (48000, 0.7), (8000, 12.0)])
+@pytest.mark.parametrize(("rate", "duration"), [(44100, 0.7), slow(48000, 0.7), slow(8000, 12.0)])
 def test_synthetic_notes_equal_the_plain_version(rate, duration, eta):
     assert_equals_plain_version(note(duration, rate), rate, eta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOTES[:2])
 def test_the_interpolated_rise_time_is_the_papers_count(notes, name, eta):
     waveform, rate = tt.load(notes / name)

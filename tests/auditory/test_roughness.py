@@ -9,15 +9,20 @@ import torch
 import timbre_torch as tt
 from scripts import fit_roughness
 from scripts.listener_data import read_tones
+from tests.conftest import ROOT
 from tests.helpers import assert_near, note
 from tests.reference import auditory as plain
 from tests.reference import listeners as plain_listeners
+from tests.tiers import quick_for, slow
 from timbre_torch import studies
 from timbre_torch.auditory.roughness.constants import FITTED
 
 RATE = 22050
 RATES = np.geomspace(10, 1000, 40)
-both_presets = pytest.mark.parametrize("preset", ["listeners", "paper"])
+PAGE = (ROOT / "docs" / "roughness.md").read_text("utf-8")
+TABLE_RATE = 48000
+PRESETS = ["listeners", "paper"]
+both_presets = pytest.mark.parametrize("preset", PRESETS)
 
 
 def roughness(sounds, rate=RATE, **options):
@@ -51,6 +56,7 @@ def assert_equals_plain_version(waveform, rate):
         assert torch.equal(getattr(out, name), getattr(paper, name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [16000, 44100, 48000])
 @pytest.mark.parametrize("name", ["freesound/cello_C2_t1.flac", "iowa/clarinet_Fs6_ff.flac"])
 def test_real_notes_equal_the_plain_version(notes, name, rate):
@@ -61,27 +67,69 @@ def test_a_synthetic_note_equals_the_plain_version():
     assert_equals_plain_version(note(0.7, 44100, pitch=87), 44100)
 
 
-def test_fastl_and_zwickers_tones(shared):
+def assert_as_in_the_docs(value, row, preset):
+    """To the last digit that the table of docs/roughness.md prints."""
+    (line,) = (line for line in PAGE.splitlines() if line.startswith(f"| {row} |"))
+    printed = line.split(" | ")[1 + PRESETS.index(preset)]
+    assert f"{value:.{len(printed.partition('.')[2])}f}" == printed, row
+
+
+@pytest.mark.parametrize("preset", quick_for(["listeners"], PRESETS))
+def test_fastl_and_zwickers_tones(shared, preset):
     tones = read_tones("fastl_zwicker_grid")
-    predicted = roughness(studies.am_tone(44100, carrier=tones.carrier, rate=tones.rate), 44100)
+    sounds = studies.am_tone(TABLE_RATE, carrier=tones.carrier, rate=tones.rate)
+    predicted = roughness(sounds, TABLE_RATE, preset=preset)
     assert len(predicted) == 75
-    assert tones.rmse(predicted) <= 0.035
-    assert tones.hits(predicted) >= 66
+    assert_as_in_the_docs(tones.rmse(predicted), "RMSE on the 75 AM tones", preset)
+    hits = "Tones within 17 %, the smallest audible change"
+    assert_as_in_the_docs(tones.hits(predicted), hits, preset)
 
 
+def clicks(rate):
+    train = (torch.arange(TABLE_RATE) % (TABLE_RATE // rate) == 0).float()
+    return 0.02 * train / train.square().mean().sqrt()
+
+
+@both_presets
+def test_the_other_rows_of_the_table(preset):
+    rate = TABLE_RATE
+    sounds = {
+        "Pure 1 kHz tone": studies.am_tone(rate, carrier=1000, rate=0),
+        "White noise": studies.am_noise(rate, rate=0),
+        "White noise, AM at 70 Hz": studies.am_noise(rate, rate=70),
+        "1000 and 1070 Hz": studies.beating_pair(rate, first=1000, second=1070),
+        "1500 ± 700 Hz, FM at 70 Hz": studies.fm_tone(rate, carrier=1500, rate=70, deviation=700),
+        "20 clicks a second": clicks(20),
+        "70 clicks a second": clicks(70),
+    }
+    values = roughness(torch.stack(list(sounds.values())), rate, preset=preset)
+    for row, value in zip(sounds, values, strict=True):
+        assert_as_in_the_docs(value, row, preset)
+
+
+def test_silence_dilutes_roughness_and_the_paper_counts_onsets():
+    sound = studies.am_tone(RATE, carrier=1000, rate=70)
+    diluted = roughness(torch.nn.functional.pad(sound, (0, RATE)))
+    assert f"reads {diluted:.1f} times as rough" in PAGE
+    abrupt = roughness(studies.am_tone(RATE, carrier=1000, rate=70, ramp=0), preset="paper")
+    assert f"the reference tone reads {abrupt:.2f}." in PAGE
+
+
+@pytest.mark.slow
 def test_the_shipped_constants_are_where_the_fit_comes_to_rest(shared):
     tones = read_tones("fastl_zwicker_grid")
     refitted = fit_roughness.fit(tones, start=FITTED, iterations=4)
     np.testing.assert_allclose(np.hstack(refitted), np.hstack(FITTED), rtol=2e-3)
 
 
-@pytest.mark.parametrize("rate", [8000, 44100, 192000])
+@pytest.mark.parametrize("rate", quick_for([8000], [8000, 44100, 192000]))
 @pytest.mark.parametrize(("duration", "density"), [(1, 2), (4, 2), (1, 4)])
 def test_the_reference_tone_reads_one_asper(rate, duration, density):
     sound = studies.am_tone(rate, carrier=1000, rate=70, duration=duration)
     assert roughness(sound, rate, filters_per_erb=density) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ramp", [0.05, 0])
 @pytest.mark.parametrize("density", [2, 3])
 def test_noise_and_pure_tones_are_smooth(ramp, density):
@@ -105,13 +153,16 @@ def test_the_exponent_of_depth(depths):
     assert 1.4 < np.polyfit(np.log(depths), np.log(values), 1)[0] < 2
 
 
-@pytest.mark.parametrize("carrier", [90, 125, 180, 350, 730, 1000, 1400, 2300, 3000, 5600, 9500])
+@pytest.mark.parametrize(
+    "carrier", quick_for([180], [90, 125, 180, 350, 730, 1000, 1400, 2300, 3000, 5600, 9500])
+)
 def test_one_peak_over_modulation_frequency(carrier):
     # Faster than this, the lower sideband folds over 0 Hz and beats with the carrier again.
     rates = RATES[0.9 * carrier > RATES]
     assert_one_peak(roughness(studies.am_tone(RATE, carrier=carrier, rate=rates)), ripple=1e-3)
 
 
+@pytest.mark.slow
 def test_one_peak_over_carrier_frequency():
     sounds = studies.am_tone(RATE, carrier=np.geomspace(100, 9000, 60), rate=70)
     assert_one_peak(roughness(sounds), ripple=0)
@@ -123,6 +174,7 @@ def test_a_beating_pair_rises_and_falls_once():
     assert 30 < RATES[values.argmax()] < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("carrier", "deviation", "ripple"),
     # With wide sweeps the sidebands wax and wane with the rate, and leave dips too small to hear.
@@ -144,7 +196,9 @@ PHASE_PAIRS = [(125, 30), (250, 40), (500, 50), (1000, 70), (2000, 70), (4000, 7
 
 
 @both_presets
-@pytest.mark.parametrize(("carrier", "rate"), PHASE_PAIRS)
+@pytest.mark.parametrize(
+    ("carrier", "rate"), [pair if pair[0] == 1000 else slow(*pair) for pair in PHASE_PAIRS]
+)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_roughness_falls_with_the_size_of_the_phase(preset, carrier, rate, sign):
     phases = sign * torch.arange(4) * math.pi / 6
@@ -157,7 +211,7 @@ def test_roughness_falls_with_the_size_of_the_phase(preset, carrier, rate, sign)
 
 
 @both_presets
-@pytest.mark.parametrize("carrier", [2500, 5000, 10000])
+@pytest.mark.parametrize("carrier", quick_for([2500], [2500, 5000, 10000]))
 def test_sawtooth_envelopes(preset, carrier):
     fast, slow = (
         roughness(
@@ -225,6 +279,7 @@ def test_specific_roughness_shows_where_and_when(preset):
         assert out.specific[near, frame].sum() > 0.99 * out.instantaneous[frame]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "towards"), [(1100.0, "apart"), (1040.0, "unison")])
 def test_gradient_descent_walks_two_tones_to_a_smooth_interval(start, towards):
     model, second = tt.AuditoryModel(8000), torch.tensor(start, requires_grad=True)

@@ -16,6 +16,7 @@ def extract(*arguments):
     return command("extract", *arguments)
 
 
+@pytest.mark.slow
 def test_as_a_program(folder, tmp_path):
     program = [sys.executable, "-m", "timbre_torch", "extract", folder, "-o", "t.csv"]
     options = ["--sets", "auditory", "--device", "cpu", "--sample-rate", "16000"]

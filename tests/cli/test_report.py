@@ -13,6 +13,7 @@ from matplotlib.image import imread
 
 import timbre_torch as tt
 from tests.helpers import note
+from tests.tiers import quick_for
 from timbre_torch.cli import report as command
 from timbre_torch.cli.main import main
 
@@ -66,7 +67,7 @@ def test_a_page_holds_the_sound_its_picture_and_the_values_of_extract(report):
         assert float(value.split()[0]) == pytest.approx(row[name], rel=6e-3)
 
 
-@pytest.mark.parametrize("suffix", ["html", "png"])
+@pytest.mark.parametrize("suffix", quick_for(["png"], ["html", "png"]))
 def test_names_stay_text(report, suffix):
     name, broken = "<img src=x onerror=alert(1)> & $\\nope$ é.wav", "<script>.wav"
     Path("note.wav").rename(name)
@@ -80,6 +81,7 @@ def test_names_stay_text(report, suffix):
         assert (len(page.attributes["img"]), page.attributes["script"]) == (1, [])
 
 
+@pytest.mark.slow
 def test_a_name_that_is_not_utf8_is_escaped(report):
     try:
         Path("note.wav").rename(os.fsdecode(b"caf\xe9.wav"))
@@ -89,11 +91,13 @@ def test_a_name_that_is_not_utf8_is_escaped(report):
     assert Page("out.html").texts["h2"] == ["caf\\xe9.wav"]
 
 
+@pytest.mark.slow
 def test_a_picture_stacks_the_sounds_of_a_folder(report, folder):
     assert report(folder, "-o", "out.PNG")[0] == 0
     assert imread("out.PNG", "png").shape[:2] == (3 * 840, 1200)
 
 
+@pytest.mark.slow
 def test_silence_noise_and_overloads_are_shown_as_they_are(report):
     soundfile.write("cancels.wav", torch.randn(4000, 1) * torch.tensor([0.1, -0.1]), 8000, "FLOAT")
     soundfile.write("loud.wav", 3 * torch.randn(22050), 44100, "FLOAT")
@@ -106,6 +110,7 @@ def test_silence_noise_and_overloads_are_shown_as_they_are(report):
     assert np.corrcoef(played, soundfile.read("loud.wav")[0])[0, 1] > 0.9999
 
 
+@pytest.mark.slow
 def test_a_long_sound_is_cut_with_a_notice(report, monkeypatch):
     monkeypatch.setattr(command, "_USUAL", 0.2)
     assert "note.wav is shown up to 0.2 s" in report("note.wav", "-o", "a.html")[1]
@@ -116,6 +121,7 @@ def test_a_long_sound_is_cut_with_a_notice(report, monkeypatch):
     np.testing.assert_array_equal(soundfile.read(*page.embedded("audio"))[0], expected)
 
 
+@pytest.mark.slow
 def test_a_file_is_replaced_only_if_asked_and_only_by_a_report(report):
     Path("out.html").write_text("mine")
     status, messages = report("note.wav", "-o", "out.html")

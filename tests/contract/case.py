@@ -7,6 +7,8 @@ import torch
 
 from tests.helpers import assert_near, assert_same_features, note
 
+_SHARED = {}
+
 
 def as_channels(signal):
     """Six related signals (..., channel, time)."""
@@ -32,7 +34,8 @@ class Case:
     rate: int = 16000
     takes_rate: bool = True
     method: str = "__call__"
-    is_table: bool = False
+    features: tuple[str, ...] = ()
+    """The names of the columns, if the output is a summary."""
     learns: bool = True
     """Whether the layer has physical quantities, and so the option `trainable`."""
     clock: Callable = lambda layer, name: layer
@@ -41,16 +44,28 @@ class Case:
     """Leaves out the values whose gradient is a stand-in's, which the model's own tests check."""
     least_scale: Callable = lambda name, expected: None
     """For an output that is a small difference of larger numbers, the scale to judge it on."""
+    finite_step: float = 1e-6
+    """Of the differences that first derivatives are checked against."""
     levels: tuple[str, ...] = ()
     """The outputs in dB, which gain shifts and which rest on a floor instead of at zero."""
     fft_sizes: int = 26
     """Three sizes an octave over four octaves, for each of two banks."""
+    traced_sizes: tuple = ((0.3, 3), (0.4137, 2), (0.1, 2), (1.0, 4), (4.0, 2))
+    """The seconds and items that one graph serves: whole frames or not, one block or several."""
+    exceptions: dict[str, str] = field(default_factory=dict)
+    """The tests, by the start of their names, that the docs say it fails, and why."""
 
     def build(self, rate=None, **options):
         arguments = [self.rate if rate is None else rate] if self.takes_rate else []
         if not self.learns:
             options.pop("trainable", None)
         return self.layer(*arguments, **{**self.options, **options})
+
+    def shared(self):
+        """The frozen layer, built once, for tests that do nothing to it but call it."""
+        if self.name not in _SHARED:
+            _SHARED[self.name] = self.build()
+        return _SHARED[self.name]
 
     def sound(self, duration=0.3, seed=0):
         return self.feed(note(duration, self.rate, pitch=220.0 + 31 * seed, seed=seed))
@@ -69,9 +84,8 @@ class Case:
         assert actual.keys() == expected.keys()
         for name in expected:
             scale = self.least_scale(name, expected[name])
-            if self.is_table:
-                unit = 1 if scale is None else scale.clamp_min(1)
-                assert_same_features(actual[name] / unit, expected[name] / unit, tolerance)
+            if self.features:
+                assert_same_features(actual[name], expected[name], tolerance, self.features)
             elif scale is not None and scale > expected[name].abs().max():
                 assert actual[name].shape == expected[name].shape, name
                 assert (actual[name] - expected[name]).abs().max() <= tolerance * scale, name
@@ -88,6 +102,10 @@ class Bound(torch.nn.Module):
 
     def forward(self, signal, lengths):
         return self.case.run(self.layer, signal, lengths)
+
+
+def names_of(features):
+    return tuple(feature.name for feature in features)
 
 
 def named(result):

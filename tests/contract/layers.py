@@ -1,4 +1,8 @@
-"""All the layers under contract."""
+"""All the layers under contract, and their tiers.
+
+The first case of each layer is in the quick tier. Its further cases (presets, conventions, other
+methods) are in the slow one, as are the tests and parameters that a family marks `slow`.
+"""
 
 import importlib
 import pkgutil
@@ -12,4 +16,25 @@ CASES = [
     for module in pkgutil.iter_modules(cases.__path__)
     for case in importlib.import_module(f"{cases.__name__}.{module.name}").CASES
 ]
-every_layer = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+
+
+def in_its_tier(case, *further_values, id=None, is_slow=False):
+    is_first = case is next(other for other in CASES if other.layer is case.layer)
+    marks = () if is_first and not is_slow else pytest.mark.slow
+    return pytest.param(case, *further_values, id=id or case.name, marks=marks)
+
+
+every_layer = pytest.mark.parametrize("case", [in_its_tier(case) for case in CASES])
+every_learner = pytest.mark.parametrize(
+    "case", [in_its_tier(case) for case in CASES if case.learns]
+)
+# Frozen and trainable. The quick tier takes the frozen layer, which keeps tables between calls.
+either_way = pytest.mark.parametrize(
+    ("case", "trainable"),
+    [
+        in_its_tier(case, trainable, id=f"{way}-{case.name}", is_slow=trainable)
+        for case in CASES
+        for way, trainable in [("frozen", False), ("trainable", True)]
+        if case.learns or not trainable
+    ],
+)

@@ -14,9 +14,6 @@ from tests.contract.case import Bound, loss_of
 from tests.contract.layers import CASES, every_layer
 from tests.helpers import assert_near, note
 
-# Seconds and items. The lengths fill whole frames or leave some over, in one block or in several.
-SIZES = [(0.3, 3), (0.4137, 2), (0.1, 2), (1.0, 4), (4.0, 2)]
-
 
 def padded(case, seconds, items):
     """A long sound repeats, so that its last block is as loud as its first."""
@@ -49,27 +46,30 @@ def _nothing_compiled():
     torch.compiler.reset()
 
 
+@pytest.mark.slow
 @every_layer
 def test_one_compiled_graph_serves_every_length_and_batch(case):
     layer, graphs = Bound(case, case.build(trainable=True)), Graphs()
     compiled = torch.compile(layer, backend=graphs.__call__, fullgraph=True, dynamic=True)
-    for size in SIZES:
+    for size in case.traced_sizes:
         inputs = padded(case, *size)
         case.assert_same(compiled(*inputs), layer(*inputs), 1e-4)
     assert len(graphs) == 1
 
 
+@pytest.mark.slow
 @every_layer
 def test_one_exported_program_serves_every_length_and_batch(case):
-    layer, example = Bound(case, case.build()), padded(case, *SIZES[0])
+    layer, example = Bound(case, case.build()), padded(case, *case.traced_sizes[0])
     free = torch.export.Dim.DYNAMIC
     shapes = {0: free, example[0].ndim - 1: free}, {0: free}
     exported = torch.export.export(layer, example, dynamic_shapes=shapes).module()
-    for size in [*SIZES, (0.2, 1)]:
+    for size in [*case.traced_sizes, (case.traced_sizes[1][0], 1)]:
         inputs = padded(case, *size)
         case.assert_same(exported(*inputs), layer(*inputs), 1e-4)
 
 
+@pytest.mark.slow
 def test_by_default_only_the_second_length_is_compiled_anew():
     layer, graphs = tt.AuditorySpectrogram(16000), Graphs()
     compiled = torch.compile(layer, backend=graphs.__call__, fullgraph=True)
@@ -79,6 +79,7 @@ def test_by_default_only_the_second_length_is_compiled_anew():
     assert len(graphs) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("g++"), reason="the default backend needs a C++ compiler")
 @pytest.mark.filterwarnings("ignore:::torch", "ignore:.*torch.jit.script_method")
 def test_the_default_backend_gives_the_values_and_the_gradients():
@@ -98,6 +99,7 @@ def test_vmap_equals_a_batch(case):
     case.assert_same(torch.vmap(layer)(*inputs), layer(*inputs), 1e-4)
 
 
+@pytest.mark.slow
 @every_layer
 def test_every_way_to_a_gradient_agrees(case):
     """Only the plain way takes the backward passes that are written by hand."""
@@ -122,6 +124,7 @@ def test_every_way_to_a_gradient_agrees(case):
         assert_all_near([leaf.grad, *(p.grad for p in layer.parameters())], expected, 1e-9)
 
 
+@pytest.mark.slow
 @every_layer
 def test_jacobians_and_gradients_by_item(case):
     layer, (signal, lengths) = Bound(case, case.build()).double(), padded(case, 0.15, 2)
@@ -177,6 +180,7 @@ def train_in_parallel(rank, store):
     torch.distributed.destroy_process_group()
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_gradients_of_every_parameter(tmp_path, monkeypatch):
     loopback = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", loopback)

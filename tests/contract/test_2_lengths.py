@@ -4,6 +4,7 @@ import torch
 from tests.contract.case import loss_of
 from tests.contract.layers import every_layer
 from tests.helpers import assert_near, note, tone
+from tests.tiers import quick_for
 
 PADDINGS = {
     "zeros": torch.zeros_like,
@@ -14,14 +15,15 @@ PADDINGS = {
 
 def padded_batch(items, padding):
     lengths = torch.tensor([item.shape[-1] for item in items])
-    batch = PADDINGS[padding](torch.empty(len(items), *items[0].shape[:-1], int(lengths.max()) + 7))
+    shape = len(items), *items[0].shape[:-1], int(lengths.max()) + 7
+    batch = PADDINGS[padding](items[0].new_empty(shape))
     for row, item in zip(batch, items, strict=True):
         row[..., : item.shape[-1]] = item
     return batch, lengths
 
 
 @every_layer
-@pytest.mark.parametrize("padding", PADDINGS)
+@pytest.mark.parametrize("padding", quick_for(["nan"], PADDINGS))
 def test_an_item_gets_what_it_gets_alone(case, padding):
     rate = case.rate
     sounds = [
@@ -31,7 +33,7 @@ def test_an_item_gets_what_it_gets_alone(case, padding):
         torch.randn(37),
         torch.ones(1),
     ]
-    layer, items = case.build(), [case.feed(sound) for sound in sounds]
+    layer, items = case.shared(), [case.feed(sound) for sound in sounds]
     together = case.run(layer, *padded_batch(items, padding))
     for index, item in enumerate(items):
         outputs = {name: output[index] for name, output in together.items()}
@@ -44,7 +46,7 @@ def test_an_item_gets_what_it_gets_alone(case, padding):
 
 @every_layer
 def test_padding_gets_no_gradient_and_spoils_none(case):
-    layer = case.build()
+    layer = case.shared()
     batch, lengths = padded_batch([case.sound(0.2), case.sound(0.1)], "nan")
     loss_of(case.run(layer, batch.requires_grad_(), lengths)).backward()
     assert batch.grad.isfinite().all()
@@ -53,26 +55,27 @@ def test_padding_gets_no_gradient_and_spoils_none(case):
 
 
 @every_layer
-def test_the_end_does_not_wrap_round_to_the_start(case):
-    layer, rate = case.build(), case.rate
-    for duration in (1.0, 1.49, 1.86, 2.0):
-        burst = torch.randn(rate // 20)
-        sound = torch.cat([torch.zeros(round(duration * rate) - len(burst)), burst])
-        signal = case.feed(sound) * (sound != 0)
-        outputs = case.run(layer, signal)
-        for name in case.framed:
-            start = outputs[name][..., : case.frames(layer, rate // 10, name)]
-            if name in case.levels:
-                start = start - start[..., :1]
-            assert start.abs().max() <= 1e-4 * outputs[name].abs().max(), name
+@pytest.mark.parametrize("duration", quick_for([2.0], [1.0, 1.49, 1.86, 2.0]))
+def test_the_end_does_not_wrap_round_to_the_start(case, duration):
+    layer, rate = case.shared(), case.rate
+    burst = torch.randn(rate // 20)
+    sound = torch.cat([torch.zeros(round(duration * rate) - len(burst)), burst])
+    signal = case.feed(sound) * (sound != 0)
+    outputs = case.run(layer, signal)
+    for name in case.framed:
+        start = outputs[name][..., : case.frames(layer, rate // 10, name)]
+        if name in case.levels:
+            start = start - start[..., :1]
+        assert start.abs().max() <= 1e-4 * outputs[name].abs().max(), name
     if not case.framed:
         longer = torch.nn.functional.pad(signal, (0, rate))
         case.assert_same(case.run(layer, longer, signal.shape[-1]), outputs, 1e-4)
 
 
+@pytest.mark.slow
 @every_layer
 def test_lengths_may_be_a_list_or_cover_the_outer_dimensions(case):
-    layer, signal = case.build(), case.batch(0.1, 4).unflatten(0, (2, 2))
+    layer, signal = case.shared(), case.batch(0.1, 4).unflatten(0, (2, 2))
     short = case.run(layer, signal, [300, 200])
     full = case.run(layer, signal, torch.tensor([[300, 300], [200, 200]], dtype=torch.int32))
     for name in full:
@@ -91,4 +94,4 @@ def test_lengths_may_be_a_list_or_cover_the_outer_dimensions(case):
 )
 def test_bad_lengths_are_named(case, lengths, error, message):
     with pytest.raises(error, match=message):
-        case.run(case.build(), case.batch(0.1), lengths)
+        case.run(case.shared(), case.batch(0.1), lengths)

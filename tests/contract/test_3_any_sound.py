@@ -4,8 +4,9 @@ import pytest
 import torch
 
 from tests.contract.case import loss_of
-from tests.contract.layers import every_layer
+from tests.contract.layers import every_layer, every_learner
 from tests.helpers import note, tone
+from tests.tiers import quick_for
 
 
 def awkward_sounds(rate):
@@ -36,22 +37,30 @@ def assert_finite_with_gradients(case, layer, sound):
 
 
 @every_layer
-@pytest.mark.parametrize("sound", awkward_sounds(8000))
+@pytest.mark.parametrize(
+    "sound", quick_for(["silence", "tone, then silence", "DC"], awkward_sounds(8000))
+)
 def test_awkward_sounds(case, sound):
-    for trainable in (False, True) if case.learns else (False,):
-        layer = case.build(trainable=trainable)
-        assert_finite_with_gradients(case, layer, awkward_sounds(case.rate)[sound])
+    assert_finite_with_gradients(case, case.shared(), awkward_sounds(case.rate)[sound])
+
+
+@pytest.mark.slow
+@every_learner
+@pytest.mark.parametrize("sound", awkward_sounds(8000))
+def test_awkward_sounds_in_training(case, sound):
+    assert_finite_with_gradients(case, case.build(trainable=True), awkward_sounds(case.rate)[sound])
 
 
 @every_layer
-def test_every_length_from_one_sample(case):
-    layer = case.build()
-    for length in (1, 2, 3, 4, 5, 10, 11, 37, 101):
-        assert_finite_with_gradients(case, layer, torch.randn(length))
+@pytest.mark.parametrize("length", quick_for([1], [1, 2, 3, 4, 5, 10, 11, 37, 101]))
+def test_every_length_from_one_sample(case, length):
+    assert_finite_with_gradients(case, case.shared(), torch.randn(length))
 
 
 @every_layer
-@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 44101, 48000, 96000, 192000])
+@pytest.mark.parametrize(
+    "rate", quick_for([44100], [8000, 11025, 22050, 44100, 44101, 48000, 96000, 192000])
+)
 def test_every_rate(case, rate):
     layer = case.build(rate)
     assert_finite_with_gradients(case, layer, note(0.05, rate))
@@ -60,9 +69,9 @@ def test_every_rate(case, rate):
 
 
 @every_layer
-@pytest.mark.parametrize("gain", [1e-4, 1e-2, 1e2])
+@pytest.mark.parametrize("gain", quick_for([1e-4], [1e-4, 1e-2, 1e2]))
 def test_gain_acts_as_documented(case, gain):
-    layer = case.build()
+    layer = case.shared()
     signal = case.feed(torch.cat([note(0.3, case.rate), torch.zeros(case.rate // 2)]))
     scaled = case.run(layer, gain * signal)
     undone = {

@@ -2,17 +2,13 @@ import pytest
 import torch
 
 from tests.contract.case import as_real, loss_of
-from tests.contract.layers import CASES, every_layer
+from tests.contract.layers import every_layer, every_learner
 from timbre_torch.dsp.arithmetic import nonzero
-
-every_learner = pytest.mark.parametrize(
-    "case", [case for case in CASES if case.learns], ids=lambda case: case.name
-)
 
 
 @every_learner
 def test_the_first_output_is_unchanged(case):
-    frozen, trainable = case.build(), case.build(trainable=True)
+    frozen, trainable = case.shared(), case.build(trainable=True)
     assert not list(frozen.parameters())
     assert list(trainable.parameters())
     case.assert_same(case.run(trainable, case.batch()), case.run(frozen, case.batch()), 1e-5)
@@ -26,6 +22,7 @@ def test_every_parameter_gets_a_gradient(case):
         assert parameter.grad.abs().max() > 0, name
 
 
+@pytest.mark.slow
 @every_learner
 @pytest.mark.parametrize("signs", ["up", "down", "mixed"])
 def test_no_parameter_value_breaks_the_layer(case, signs):
@@ -53,6 +50,7 @@ def test_no_parameter_value_breaks_the_layer(case, signs):
     case.assert_same(longer, outputs, 1e-4)
 
 
+@pytest.mark.slow
 @every_learner
 def test_adam_at_its_default_rate_learns_from_a_teacher(case):
     student, teacher = case.build(trainable=True), case.build(trainable=True)
@@ -76,9 +74,10 @@ def test_adam_at_its_default_rate_learns_from_a_teacher(case):
 
 @every_layer
 def test_a_frozen_layer_has_no_state(case):
-    assert not case.build().state_dict()
+    assert not case.shared().state_dict()
 
 
+@pytest.mark.slow
 @every_learner
 def test_the_state_dict_holds_the_parameters_and_nothing_else(case):
     trained, fresh = case.build(trainable=True), case.build(trainable=True)

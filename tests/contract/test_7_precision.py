@@ -1,7 +1,9 @@
 import pytest
 import torch
 
-from tests.contract.layers import every_layer
+from tests.contract.layers import either_way, every_layer
+from tests.tiers import quick_for
+from timbre_torch.ops.running.tables import cached_tables
 
 HALVES = [torch.float16, torch.bfloat16]
 
@@ -10,8 +12,7 @@ def precisions(outputs):
     return {output.dtype.to_real() for output in outputs.values()}
 
 
-@every_layer
-@pytest.mark.parametrize("trainable", [False, True])
+@either_way
 def test_the_input_sets_the_precision(case, trainable):
     single, double = case.build(trainable=trainable), case.build(trainable=trainable).double()
     signal = case.sound()
@@ -24,13 +25,17 @@ def test_the_input_sets_the_precision(case, trainable):
 
 
 @every_layer
-@pytest.mark.parametrize("half", HALVES)
+@pytest.mark.parametrize("half", quick_for([torch.bfloat16], HALVES))
 def test_half_precision_is_computed_in_float32(case, half):
     signal = case.sound().to(half)
-    expected = case.run(case.build(), signal.float())
+    expected = case.run(case.shared(), signal.float())
+    cached_tables.clear()  # so that they are built under autocast too
     with torch.autocast("cpu", dtype=half):
         under_autocast = case.run(case.build(), signal.float())
-    half_input, half_layer = case.run(case.build(), signal), case.run(case.build().to(half), signal)
+    half_input, half_layer = (
+        case.run(case.shared(), signal),
+        case.run(case.build().to(half), signal),
+    )
     for outputs in (half_input, half_layer, under_autocast):
         assert precisions(outputs) == {torch.float32}
         case.assert_same(outputs, expected, 0)
@@ -39,11 +44,11 @@ def test_half_precision_is_computed_in_float32(case, half):
 @every_layer
 def test_input_of_the_wrong_type_gets_a_hint(case):
     with pytest.raises(TypeError, match="scale integer samples"):
-        case.run(case.build(), (case.sound() * 32767).short())
+        case.run(case.shared(), (case.sound() * 32767).short())
     with pytest.raises(TypeError, match=r"torch\.as_tensor"):
-        case.run(case.build(), case.sound().numpy())
+        case.run(case.shared(), case.sound().numpy())
     with pytest.raises(TypeError, match=r"timbre_torch\.load\(path\)"):
-        case.run(case.build(), "note.wav")
+        case.run(case.shared(), "note.wav")
 
 
 @every_layer

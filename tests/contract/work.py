@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import contextmanager
 
+import numpy as np
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -33,6 +34,26 @@ class Work(TorchDispatchMode):
             size = max(args[0].shape[-1], result.shape[-1])
             self.fft_sizes.setdefault(operator.name(), set()).add(size)
         return result
+
+
+class QuickShapes(TorchDispatchMode):
+    """Gives the results of pointwise operators on `meta` in a fraction of torch's own time."""
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        kwargs, tensors = kwargs or {}, [x for x in args if isinstance(x, torch.Tensor)]
+        is_plain = torch.Tag.pointwise in operator.tags and not operator._schema.is_mutable
+        if is_plain and tensors and all(x.is_meta for x in tensors):
+            sample = operator(*map(_one_element, args), **kwargs)
+            if isinstance(sample, torch.Tensor):
+                shape = np.broadcast_shapes(*(x.shape for x in tensors))
+                return torch.empty(shape, dtype=sample.dtype, device="meta")
+        return operator(*args, **kwargs)
+
+
+def _one_element(value):
+    if not isinstance(value, torch.Tensor):
+        return value
+    return torch.ones([1] * value.ndim, dtype=value.dtype)
 
 
 @contextmanager

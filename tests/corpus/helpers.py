@@ -67,7 +67,8 @@ def assert_same_table(actual, expected, tolerance=0):
     others = [field.name for field in expected.schema if field.type != "float"]
     assert actual.schema.equals(expected.schema, check_metadata=True)
     assert actual.select(others).to_pylist() == expected.select(others).to_pylist()
-    assert_same_features(features_of(actual), features_of(expected), tolerance)
+    names = [field.name for field in expected.schema if field.type == "float"]
+    assert_same_features(features_of(actual), features_of(expected), tolerance, names)
 
 
 def assert_rows_are(table, sounds, rate=8000):

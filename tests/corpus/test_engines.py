@@ -35,6 +35,7 @@ runpy.run_module("timbre_torch", run_name="__main__")
 """
 
 
+@pytest.mark.slow
 def test_two_torchrun_processes_finish_a_run_that_one_began(corpus, spy, environment):
     expected = tt.extract(corpus, **CHEAP).table
     arguments = ["extract", "sounds", "-o", "t.parquet", *CHEAP_FLAGS]
@@ -118,6 +119,7 @@ def test_each_process_gets_a_device_of_its_own(monkeypatch):
     assert named == ["cuda:1", "cuda:0", "cpu"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(corpus, environment, monkeypatch):
     make_corpus(corpus, 120, 0.05)
     expected, store, stored = tt.extract(corpus, **CHEAP).table, Journal.store, []
@@ -155,6 +157,7 @@ def test_a_file_that_kills_its_workers_costs_only_its_own_row(corpus, monkeypatc
     assert (result.table.num_rows, len(result.failures)) == (11, 1)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_goes_away_costs_no_results(corpus, spy, capsys, monkeypatch):
     make_corpus(corpus, 60, 0.05)
     arguments, store = ["extract", corpus, "-o", "t.csv", *CHEAP_FLAGS], Journal.store
@@ -173,6 +176,7 @@ def test_a_cluster_that_goes_away_costs_no_results(corpus, spy, capsys, monkeypa
     assert len(spy.files) == 56
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [ModuleNotFoundError("no av"), ValueError("no cuda:7")])
 def test_trouble_on_a_worker_is_told_plainly(corpus, monkeypatch, error):
     def broken(*_):

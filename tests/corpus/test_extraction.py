@@ -15,6 +15,7 @@ import torch
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, assert_rows_are, features_of, make_corpus, names_of
 from tests.helpers import assert_same_features
+from tests.tiers import quick_for
 from timbre_torch.corpus.audio.batching import batch_by_length
 
 
@@ -25,7 +26,7 @@ def assert_rows_equal_files_alone(table, rate=44100):
     assert_same_features(features_of(table), torch.stack(alone), 1e-4, features.names)
 
 
-@pytest.mark.parametrize("rate", [16000, 44100])
+@pytest.mark.parametrize("rate", quick_for([44100], [16000, 44100]))
 def test_each_row_is_its_file_analysed_alone(folder, rate):
     result = tt.extract(folder, sample_rate=rate)
     assert not result.failures
@@ -35,6 +36,7 @@ def test_each_row_is_its_file_analysed_alone(folder, rate):
     assert_rows_equal_files_alone(result.table, rate)
 
 
+@pytest.mark.slow
 def test_real_notes(notes):
     table = tt.extract(sorted(notes.glob("*/*.flac"))[::60]).table
     assert table.num_rows == 11
@@ -91,7 +93,7 @@ def test_features_by_name_and_pattern(folder):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 def test_a_name_that_is_not_utf8(folder):
     shutil.copy(folder / "a.wav", folder / "deep" / os.fsdecode(b"caf\xe9.wav"))
-    assert names_of(tt.extract(folder / "deep").table) == ["c.aiff", "caf\\xe9.wav"]
+    assert names_of(tt.extract(folder / "deep", **CHEAP).table) == ["c.aiff", "caf\\xe9.wav"]
 
 
 def test_failures_cost_only_their_own_rows(folder, tmp_path):
@@ -140,27 +142,27 @@ def test_only_our_own_table_is_replaced_unasked(folder, tmp_path, name):
     output, one_file = tmp_path / name, folder / "b é.FLAC"
     output.write_text("precious")
     with pytest.raises(FileExistsError, match="--overwrite"):
-        tt.extract(one_file, output)
+        tt.extract(one_file, output, **CHEAP)
     assert output.read_text() == "precious"
-    tt.extract(one_file, output, overwrite=True)
-    table = tt.extract(one_file, output).table
+    tt.extract(one_file, output, overwrite=True, **CHEAP)
+    table = tt.extract(one_file, output, **CHEAP).table
 
     write = pyarrow.csv.write_csv if name == "t.csv" else pyarrow.parquet.write_table
     write(table.append_column("label", pa.array(["oboe"])), output)
     with pytest.raises(FileExistsError):
-        tt.extract(one_file, output)
+        tt.extract(one_file, output, **CHEAP)
 
 
 def test_a_failed_write_leaves_the_old_table(folder, tmp_path, monkeypatch):
     output = tmp_path / "out" / "t.parquet"
-    old = tt.extract(folder / "a.wav", output).table
+    old = tt.extract(folder / "a.wav", output, **CHEAP).table
 
     def full_disk(writer, batch):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(pyarrow.parquet.ParquetWriter, "write_batch", full_disk)
     with pytest.raises(OSError, match="No space"):
-        tt.extract(folder, output)
+        tt.extract(folder, output, **CHEAP)
     assert sorted(output.parent.iterdir()) == [output, output.with_name("t.parquet.unfinished")]
     assert pyarrow.parquet.read_table(output).equals(old)
 

@@ -76,7 +76,7 @@ def test_one_note_gives_the_same_row_from_every_lossless_container(tmp_path):
     assert names_of(table) == 2 * sorted(LOSSLESS)
     assert set(table["duration"].to_pylist()) == {2}
     rows = features_of(table)
-    assert_same_features(rows, rows[:1].expand_as(rows), 1e-6)
+    assert_same_features(rows, rows[:1].expand_as(rows), 1e-6, table.column_names[3:])
     for path in table["path"].to_pylist():
         assert np.array_equal(tt.load(path)[0], NOTE / 32768), path
 

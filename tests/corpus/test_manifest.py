@@ -134,6 +134,7 @@ def test_a_stray_byte_in_a_label_gets_a_warning():
     assert manifest.locations == ["sub/é.wav", "a b.wav"]
 
 
+@pytest.mark.slow
 def test_a_job_whose_locale_is_ascii_finds_names_with_accents(environment):
     Path("list.csv").write_text("path,label\nsub/é.wav,flûte\nsub/à.wav,x\n", "utf-8")
     environment |= {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}

@@ -155,6 +155,7 @@ def test_a_full_disk(corpus, spy, capsys, limit):
     assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
 
 
+@pytest.mark.slow
 def test_sigkill(corpus, spy, environment):
     """The process kills itself before its third batch. `scripts/extraction_kills.py` does more."""
     program = """

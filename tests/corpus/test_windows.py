@@ -86,6 +86,7 @@ def test_a_long_file_that_hides_its_length_is_refused_too(tmp_path):
     assert "more than 2 s" in remark.cause
 
 
+@pytest.mark.slow
 def test_memory_does_not_follow_the_recording(tmp_path, monkeypatch):
     monkeypatch.setattr(batching, "_POOL_SAMPLES", 1 << 18)
     soundfile.write(tmp_path / "x.wav", np.tile(as_int16(note(1, 8000)), 900), 8000)

@@ -22,4 +22,6 @@ def test_the_set_joins_the_features_and_extraction(name, analyser, count, folder
     assert tuple(table.column_names[3:]) == features.names
     for row in table.to_pylist():
         alone = analyser(16000).summary(tt.load(row["path"], sample_rate=16000)[0])
-        assert_same_features(torch.tensor([row[one] for one in features.names]), alone, 1e-4)
+        assert_same_features(
+            torch.tensor([row[one] for one in features.names]), alone, 1e-4, features.names
+        )

@@ -103,6 +103,7 @@ def test_a_component_grows_steadily_with_what_it_names(name):
     assert all(near < far for near, far in pairwise([0, *parts]))
 
 
+@pytest.mark.slow
 def test_the_gradient_leads_to_a_synthesisers_settings():
     """The trials of scripts/match_synthesiser.py. Rounding decides which few end in a ripple."""
     starts, wanted = torch.rand(2, 7, 3, generator=torch.Generator().manual_seed(0))

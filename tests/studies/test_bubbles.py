@@ -165,6 +165,7 @@ def test_other_mistakes_are_named(trials):
         tt.studies.analyse_bubbles(experiment(inside, participants=3))
 
 
+@pytest.mark.slow
 def test_without_scipy_the_stimuli_work_and_the_analysis_names_the_remedy():
     program = """
 import sys; sys.modules["scipy"] = None
@@ -186,6 +187,7 @@ def test_few_participants_with_ties_get_scipys_p_values(participants, alternativ
     np.testing.assert_allclose(signed_rank_p(differences, alternative), expected)
 
 
+@pytest.mark.slow
 def test_thirteen_participants_with_ties_are_analysed_on_the_whole_plane():
     trials = experiment(lambda name, s, r: name == "tuba" or inside(name, s, r), participants=13)
     result = tt.studies.analyse_bubbles(trials)

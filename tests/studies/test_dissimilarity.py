@@ -96,6 +96,7 @@ def test_bad_options_and_a_missing_scipy_are_named(monkeypatch):
         fit_distance(RATE, **good)
 
 
+@pytest.mark.slow
 def test_the_shipped_weights_are_the_fit_and_predict_left_out_authors(shared):
     sets = script.read_sets(shared / "data" / "dissimilarity")
     assert (len(sets), len({rated.group for rated in sets.values()})) == (9, 6)

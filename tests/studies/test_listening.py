@@ -11,9 +11,9 @@ import torchaudio
 from sklearn.svm import LinearSVC
 
 import timbre_torch as tt
-from tests.studies.conftest import RATE
 from timbre_torch import studies
 
+RATE = 8000
 PITCHES = (56, 60, 66)
 # As the first release wrote it. Add a sample for each new version, and change none.
 INDEX_1 = """path,stimulus,scale,rate,note_1,note_2,note_3,format_version
@@ -52,6 +52,7 @@ def test_all_files_are_equally_loud_and_none_clips(written):
     assert sounds.abs().max() < 1
 
 
+@pytest.mark.slow
 def test_a_file_is_its_arpeggio_through_its_bubble(written):
     index, keep = written[1], tt.ModulationFilter(RATE)
     expected = keep(tt.load(index["path"][0])[0], mask=studies.bubble_grid())
@@ -67,6 +68,7 @@ def test_files_are_not_replaced_unasked(band, written):
         studies.write_bubble_stimuli(band, written[0])
 
 
+@pytest.mark.slow
 def test_a_far_retuning_warns(band, tmp_path):
     notes = studies.list_sounds(band).assign(midi=[55, 57, 60, 62, 64, 67] * 2)
     with pytest.warns(UserWarning, match=r"67\.wav is retuned by \+5 semitones"):

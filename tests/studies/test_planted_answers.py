@@ -14,6 +14,7 @@ from scipy.stats import spearmanr
 import timbre_torch as tt
 from tests.helpers import tone
 from tests.studies.conftest import RATE, feature_table
+from tests.tiers import quick_for
 from timbre_torch import studies
 from timbre_torch.features import feature_names
 from timbre_torch.studies.estimators.baselines import mfcc
@@ -65,6 +66,7 @@ def test_the_search_tells_luck_from_structure(random):
         studies.search_descriptors(table, [0, 1] * 6, features=["mps.*"])
 
 
+@pytest.mark.slow
 def test_redundancy_finds_the_planted_groups(random):
     names = feature_names(["toolbox.*"])
     kinds = [re.sub(r"_\d+$", "", name.split(".")[2]) for name in names]
@@ -157,7 +159,7 @@ def rated(random):
     return table, pd.DataFrame(cdist(places, places), names, names)
 
 
-@pytest.mark.parametrize("form", ["array", "names", "stems"])
+@pytest.mark.parametrize("form", quick_for(["stems"], ["array", "names", "stems"]))
 def test_mds_finds_the_axes_behind_the_ratings(rated, form):
     table, matrix = rated
     matrix = matrix.to_numpy() if form == "array" else matrix.iloc[::-1, np.roll(np.arange(12), 5)]

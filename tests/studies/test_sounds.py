@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import timbre_torch as tt
+from tests.tiers import slow
 from timbre_torch.studies import list_sounds, place_textures
 
 TRACT = list(tt.TimbreFeatures(16000, sets=["tract"]).names)
@@ -35,7 +36,8 @@ def test_a_folder_with_an_index_stands_for_it(band, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "form", ["folder", "files", "extraction", "arrow", "frame", "parquet", "csv", "resaved"]
+    "form",
+    ["folder", slow("files"), "extraction", "arrow", "frame", slow("parquet"), "csv", "resaved"],
 )
 def test_every_form_gives_the_same_features(band, extraction, tmp_path, form):
     frame = extraction.table.to_pandas()
@@ -97,6 +99,7 @@ def test_what_is_no_sounds_is_refused(tmp_path):
         list_sounds(np.zeros((3, 100)))
 
 
+@pytest.mark.slow
 def test_without_the_extra_the_error_names_it():
     program = (
         "import sys; sys.modules['sklearn'] = sys.modules['pandas'] = None;"

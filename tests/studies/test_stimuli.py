@@ -39,6 +39,7 @@ def test_level_and_ramps(make, values):
     assert_near(make(16000, **values, level_db=80), steady * torch.from_numpy(window), 1e-6)
 
 
+@pytest.mark.slow
 @every_stimulus
 def test_every_parameter_is_batched_and_differentiable(make, values):
     for name, value in {**values, "level_db": 60}.items():

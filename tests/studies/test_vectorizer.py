@@ -18,8 +18,10 @@ from timbre_torch.studies import TimbreVectorizer
 def test_rows_are_each_sounds_own_features_in_order():
     durations = np.random.default_rng(0).uniform(0.02, 0.3, 70)  # more than one pool
     sounds = [note(seconds, RATE, 100 + 10 * at) for at, seconds in enumerate(durations)]
-    alone = torch.stack([tt.TimbreFeatures(RATE, sets=["cqt"])(sound) for sound in sounds])
-    assert_same_features(TimbreVectorizer(RATE, sets=["cqt"]).transform(sounds), alone, 1e-3)
+    features = tt.TimbreFeatures(RATE, sets=["cqt"])
+    alone = torch.stack([features(sound) for sound in sounds])
+    rows = TimbreVectorizer(RATE, sets=["cqt"]).transform(sounds)
+    assert_same_features(rows, alone, 1e-3, features.names)
 
 
 @pytest.mark.parametrize(

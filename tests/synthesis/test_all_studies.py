@@ -9,6 +9,7 @@ import torch
 import timbre_torch as tt
 from tests.helpers import note
 from tests.synthesis.helpers import CELLS, WINDOW, boost_cells
+from tests.tiers import quick_for
 from timbre_torch.synthesis import eigendistortions, metamer, sensitivity, steer
 
 RATE, SOUND = 8000, note(0.3, 8000)
@@ -40,7 +41,9 @@ every_study = pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 MODEL = tt.AuditoryModel(RATE)
 
 
-@pytest.mark.parametrize("kind", FEATURES, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(
+    "kind", quick_for([tt.AuditoryModel, tt.CQTSEC], FEATURES), ids=lambda kind: kind.__name__
+)
 def test_every_analyser_serves_every_study(kind):
     name = FEATURES[kind]
     model = kind(RATE)

@@ -14,6 +14,7 @@ def relative_error(model, found, original):
     return float((model(found) - model(original)).norm() / model(original).norm())
 
 
+@pytest.mark.slow
 def test_a_real_note_is_matched_by_an_unrelated_waveform(notes):
     # The whole note: with random phases, half a second of few partials correlates by chance.
     sound, rate = tt.load(notes / "iowa/oboe_Ds4_ff.flac")

@@ -25,6 +25,7 @@ def brighter(sound=SOUND, factor=1.3, **options):
     return steer(spectral, sound, {"centroid": target}, sample_rate=RATE, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["iowa/oboe_Ds4_ff", "freesound/cello_B4_t1"])
 def test_a_real_note_brightens_while_pitch_and_timing_stay(notes, name):
     (row,) = figures.centroid([(name, *tt.load(notes / f"{name}.flac"))])
@@ -34,6 +35,7 @@ def test_a_real_note_brightens_while_pitch_and_timing_stay(notes, name):
     assert row["plain centroid"] == pytest.approx(1.3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_real_attack_doubles(notes):
     (row,) = figures.attack([("", *tt.load(notes / "iowa/oboe_Ds4_ff.flac"))])
     assert row[figures.ATTACK] == pytest.approx(2, rel=0.01)

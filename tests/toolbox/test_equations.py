@@ -8,8 +8,10 @@ from tests.helpers import assert_near, note
 from tests.reference import toolbox as plain
 from tests.toolbox.sounds import RATE, toolbox
 from timbre_torch import toolbox as descriptors
+from timbre_torch.toolbox.representations.erb import GammatoneSpectrogram
 
 SOUND = note(0.3, RATE).double()
+NOISE = np.random.default_rng(0).standard_normal(RATE // 2)
 
 
 def test_the_stft_and_its_descriptors():
@@ -60,13 +62,56 @@ def test_the_envelopes(stage, cutoff):
     assert_near(stage(SOUND), expected, 1e-2)
 
 
-def test_the_gammatone_bank_follows_full_rate_filters():
-    stage = toolbox().erb_gammatone
+def gammatone_bands(power_of, sound=SOUND, rate=RATE):
+    """Ours and a plain version's, each (band, frame)."""
+    stage = GammatoneSpectrogram(rate).double()
     centers = stage.center_frequencies.tolist()
-    for center, band in zip(centers, stage(SOUND), strict=True):
-        expected = plain.gammatone_power(SOUND.numpy(), RATE, center)
-        assert band.sum().item() == pytest.approx(expected.sum(), rel=0.06), center
-        assert np.corrcoef(band, expected)[0, 1] > 0.9, center
+    plans = plain.gammatone_reading_plan(centers, rate)
+    bands = [power_of(sound.numpy(), rate, *band) for band in zip(centers, plans, strict=True)]
+    return stage(sound).numpy(), np.stack(bands)
+
+
+def read_as_planned(sound, rate, center, plan):
+    return plain.four_pole_power(sound, rate, center, *plan)
+
+
+def read_at_every_sample(sound, rate, center, _):
+    return plain.four_pole_power(sound, rate, center)
+
+
+def errors_of_bands(actual, expected):
+    """The worst frame's error over its band's peak, and the worst error of a band's energy."""
+    frames = abs(actual - expected).max(-1) / expected.max(-1)
+    return frames.max(), abs(actual.sum(-1) / expected.sum(-1) - 1).max()
+
+
+@pytest.mark.parametrize("rate", [8000, RATE, 48000])
+def test_the_gammatone_bank_is_four_poles_read_a_few_times_a_hop(rate):
+    frames, _ = errors_of_bands(*gammatone_bands(read_as_planned, note(0.2, rate).double(), rate))
+    assert frames < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("sound", "of_all_frames", "of_a_frame", "of_a_band"),
+    [
+        pytest.param(SOUND, 0.009, 0.21, 0.026, id="note"),
+        pytest.param(torch.from_numpy(NOISE), 0.015, 0.06, 0.005, id="noise"),
+        pytest.param(torch.arange(3000).eq(1000).double(), 0.024, 0.043, 0.042, id="click"),
+    ],
+)
+def test_the_few_readings_cost_what_the_docs_say(sound, of_all_frames, of_a_frame, of_a_band):
+    ours, full = gammatone_bands(read_at_every_sample, sound)
+    frames, energies = errors_of_bands(ours, full)
+    assert np.linalg.norm(ours - full) <= of_all_frames * np.linalg.norm(full)
+    assert frames <= of_a_frame
+    assert energies <= of_a_band
+
+
+def test_four_poles_are_the_textbook_gammatone_two_samples_early():
+    for center in toolbox().erb_gammatone.center_frequencies.tolist()[::4]:
+        poles = plain.four_pole_power(np.pad(NOISE, (2, 0))[:-2], RATE, center)
+        textbook = plain.gammatone_power(NOISE, RATE, center)
+        assert_near(poles[:-1], textbook[:-1], 0.02, center)
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 4, 7, 20])

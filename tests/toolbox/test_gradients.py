@@ -7,6 +7,7 @@ import torch
 from torch.autograd import gradcheck, gradgradcheck
 
 from tests.helpers import times
+from tests.tiers import slow
 from tests.toolbox.sounds import harmonics, toolbox
 from timbre_torch import toolbox as descriptors
 from timbre_torch.ops.basic.quantiles import smooth_quantiles
@@ -53,7 +54,10 @@ def assert_follows(measure):
 
 @pytest.mark.parametrize(
     ("conventions", "name"),
-    [*(("paper", name) for name in HARD + HARMONIC), *(("matlab", n) for n in catalogue.GLOBAL)],
+    [
+        *(("paper", name) for name in HARD + HARMONIC),
+        *(slow("matlab", n) for n in catalogue.GLOBAL),
+    ],
 )
 def test_following_the_gradient_moves_the_exact_value(conventions, name):
     assert_follows(partial(toolbox(RATE, conventions).summary, names=[name]))

@@ -4,17 +4,19 @@ import torch
 
 from scripts.toolbox_matlab import errors, reference_values
 from tests.helpers import assert_near, note
+from tests.tiers import quick_for
 from tests.toolbox.sounds import toolbox
 from timbre_torch.toolbox.matlab.filters import circular_analytic
 
 
-def test_all_126_values_of_all_12_sounds_agree(shared):
+@pytest.mark.parametrize("index", quick_for([0], range(12)))
+def test_all_126_values_of_all_12_sounds_agree(shared, index):
     folder = shared / "reference" / "toolbox"
     sounds = reference_values(folder)
     assert [len(values) for values in sounds.values()] == [126] * 12
-    for sound, expected in sounds.items():
-        for name, error in errors(folder / f"{sound}.flac", expected).items():
-            assert error <= 1e-3, f"{name} of {sound}"
+    sound, expected = list(sounds.items())[index]
+    for name, error in errors(folder / f"{sound}.flac", expected).items():
+        assert error <= 1e-3, f"{name} of {sound}"
 
 
 def test_each_item_gets_the_analytic_signal_of_its_own_length():
@@ -42,6 +44,7 @@ def test_values_and_gradients_are_finite(sound):
     assert sound.grad.isfinite().all()
 
 
+@pytest.mark.slow
 def test_no_value_is_read_back():
     model = type(toolbox())(8000, conventions="matlab", trainable=True).to("meta")
     lengths = torch.empty(2, dtype=torch.long, device="meta")

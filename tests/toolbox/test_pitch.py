@@ -47,6 +47,7 @@ def test_the_tracks_agree_with_the_original_swipe(shared):
         assert strength_error < 0.05, sound
 
 
+@pytest.mark.slow
 def test_every_eighth_labelled_note(notes):
     """The script measures all of them."""
     rows = labelled_notes(notes)[::8]

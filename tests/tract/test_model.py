@@ -8,6 +8,7 @@ from scripts import tract_figures as figures
 from scripts.tract_figures import RATE
 from tests.helpers import assert_near, note, times, tone
 from tests.reference import tract as plain
+from tests.tiers import quick_for
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +20,7 @@ def noise(duration, sample_rate=RATE):
     return torch.randn(round(duration * sample_rate), generator=torch.Generator().manual_seed(0))
 
 
-@pytest.mark.parametrize("spacing", ["log", "erb"])
+@pytest.mark.parametrize("spacing", quick_for(["log"], ["log", "erb"]))
 @pytest.mark.parametrize("name", figures.SOUNDS)
 def test_the_energy_shares_are_the_programs(shared, name, spacing):
     assert np.abs(figures.share_errors(shared, name, spacing, "energy")).max() < 0.02
@@ -86,6 +87,7 @@ def test_one_sound_has_the_same_shares_at_any_rate_that_holds_the_bank():
         np.testing.assert_allclose(other, first, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_classes_of_everyday_sounds_sort_as_expected(shared):
     medians = figures.class_medians(shared)
     pulses, tones, noises = (sorted(medians, key=lambda name: -medians[name][k]) for k in range(3))
@@ -94,6 +96,7 @@ def test_classes_of_everyday_sounds_sort_as_expected(shared):
     assert {"rain", "sea_waves"} <= set(noises[:3])
 
 
+@pytest.mark.slow
 def test_the_five_free_parameters_and_the_filters_learn():
     model, sound = tt.TractFeatures(8000, trainable=True), note(0.4, 8000)
     optimiser, before = torch.optim.Adam(model.parameters(), lr=1e-2), model(sound).noisiness

@@ -2,7 +2,7 @@ import math
 from dataclasses import replace
 
 import timbre_torch as tt
-from tests.contract.case import Case, as_channels, as_envelopes
+from tests.contract.case import Case, as_channels, as_envelopes, names_of
 
 CENTERS = [700.0, 790.0, 890.0, 1000.0, 1120.0, 1250.0]
 LEVEL = math.log(3, 100)  # three times for 40 dB
@@ -71,7 +71,7 @@ CASES = [
         method="summary",
         gain={"output": 0},
         framed=(),
-        is_table=True,
+        features=names_of(tt.AuditoryModel.summary_features),
     ),
     Case(
         "AuditorySpectrogram",

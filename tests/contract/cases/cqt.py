@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from tests.contract.case import Case, as_envelopes
+from tests.contract.case import Case, as_envelopes, names_of
 from timbre_torch.cqt.coefficients import CQTSEC
 from timbre_torch.cqt.deconvolution import CQTDeconvolution
 from timbre_torch.cqt.transform import CQT
@@ -36,6 +36,11 @@ CASES = [
     replace(DECONVOLUTION, name="CQTDeconvolution(refine)", options={"refine": True}),
     MODEL,
     replace(
-        MODEL, name="CQTSEC.summary", method="summary", gain={"output": 0}, framed=(), is_table=True
+        MODEL,
+        name="CQTSEC.summary",
+        method="summary",
+        gain={"output": 0},
+        framed=(),
+        features=names_of(CQTSEC.summary_features),
     ),
 ]

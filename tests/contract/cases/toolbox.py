@@ -1,6 +1,6 @@
 import torch
 
-from tests.contract.case import Case
+from tests.contract.case import Case, names_of
 from timbre_torch.toolbox import catalogue
 from timbre_torch.toolbox.model import TimbreToolbox
 from timbre_torch.toolbox.pitch.partials import HarmonicPartials
@@ -22,6 +22,7 @@ def gain_of(feature):
 
 
 def is_smooth(name):
+    """tests/toolbox/test_gradients.py checks the others against their stand-ins."""
     return not name.endswith((".rolloff", ".zero_crossing_rate", ".median", ".iqr"))
 
 
@@ -32,16 +33,13 @@ def least_scale(name, _):
 
 def as_table(features):
     """The fields of a case whose output is a summary with these features, of any set."""
-    names = [feature.name for feature in features]
+    names = names_of(features)
     smooth = [index for index, name in enumerate(names) if is_smooth(name)]
-    # A range is a difference of values as large as the median, and is judged on that scale.
-    medians = [names.index(name.replace(".iqr", ".median")) for name in names]
     return {
         "gain": {"output": torch.tensor([gain_of(feature) for feature in features])},
         "framed": (),
-        "is_table": True,
+        "features": names,
         "smooth": lambda outputs: {"output": outputs["output"][..., smooth]},
-        "least_scale": lambda _, expected: expected.detach()[..., medians].abs(),
     }
 
 

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from tests.contract.case import Case, as_channels, named
+from tests.contract.case import Case, as_channels, named, names_of
 from timbre_torch.tract.average import TractAverage
 from timbre_torch.tract.center_surround import CenterSurround
 from timbre_torch.tract.distances import CorrelationDistances
@@ -84,6 +84,6 @@ CASES = [
         method="summary",
         gain={"output": 0},
         framed=(),
-        is_table=True,
+        features=names_of(TractFeatures.summary_features),
     ),
 ]
