@@ -50,7 +50,7 @@ CASES = [
             "test_the_input_sets_the_precision": "the fourth root lifts float32's rounding errors",
             OVER_MINUTES: "the search for the tremolo is quadratic",
         },
-        finite_step=1e-5,  # the fourth root of a quiet band's power lifts rounding errors
+        finite_step=1e-4,  # the fourth root of a quiet band's power lifts rounding errors
         smooth=lambda outputs: {name: x for name, x in outputs.items() if is_smooth(name)},
     ),
 ]
