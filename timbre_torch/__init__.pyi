@@ -16,6 +16,7 @@ from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
 from .distance.model import TimbreDistance
+from .features.scaler import FeatureScaler
 from .features.summaries import TimbreFeatures
 from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
@@ -52,6 +53,7 @@ __all__ = [
     "ERBletFilterbank",
     "Extraction",
     "Feature",
+    "FeatureScaler",
     "FramedSignal",
     "GammachirpFilterbank",
     "GammatoneSpectrogram",

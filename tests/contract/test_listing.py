@@ -10,7 +10,8 @@ from tests.contract.layers import CASES
 def test_every_public_layer_is_under_contract():
     exported = [getattr(tt, name) for name in tt.__all__]
     layers = {item for item in exported if isinstance(item, type) and issubclass(item, nn.Module)}
-    assert layers == {case.layer for case in CASES}
+    # The scaler takes no sound. Its part of the contract is in tests/features/test_scaler.py.
+    assert layers == {case.layer for case in CASES} | {tt.FeatureScaler}
 
 
 def test_import_loads_nothing_heavy():
