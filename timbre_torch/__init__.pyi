@@ -21,6 +21,7 @@ from .features.summaries import TimbreFeatures
 from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
 from .mps.spectrum import ModulationPowerSpectrum
+from .notes.finding import find_notes
 from .toolbox.model import TimbreToolbox
 from .toolbox.pitch.partials import HarmonicPartials, Partials
 from .toolbox.pitch.swipe import Pitch, SwipePitch
@@ -82,6 +83,7 @@ __all__ = [
     "Tracts",
     "collate",
     "extract",
+    "find_notes",
     "learned_quantities",
     "load",
     "plot",
