@@ -11,7 +11,12 @@ from typing import NamedTuple, Self
 import pyarrow as pa
 
 from timbre_torch.corpus.inputs.discovery import find_audio
-from timbre_torch.corpus.inputs.manifest.reading import read_manifest
+from timbre_torch.corpus.inputs.labels.reading import (
+    is_label_file,
+    read_label_file,
+    read_label_folder,
+)
+from timbre_torch.corpus.inputs.manifest.reading import Manifest, parse_manifest, read_text
 from timbre_torch.corpus.problems import WHOLE, AnyPath, Problem, Span, printable
 from timbre_torch.corpus.running.messages import Key
 
@@ -63,9 +68,7 @@ def gather_inputs(
 ) -> Inputs:
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths or ())
     if manifest is not None:
-        if paths:
-            raise ValueError("give files and folders, or a manifest, but not both")
-        return _from_manifest(Path(manifest), encoding)
+        return _from_manifest(Path(manifest), encoding, list(map(Path, paths)))
     if encoding is not None:
         raise ValueError("encoding is that of a manifest, and none was given")
     if not paths:
@@ -83,11 +86,29 @@ def absolute(path: AnyPath) -> str:
     return str(Path(path).absolute())
 
 
-def _from_manifest(path: Path, encoding: str | None) -> Inputs:
-    paths, locations, spans, labels = read_manifest(path, encoding)
+def _read(path: Path, encoding: str | None, recordings: list[Path]) -> Manifest:
+    if path.is_dir() and not recordings:
+        return read_label_folder(path, encoding)
+    text = "" if path.is_dir() else read_text(path, encoding)
+    if is_label_file(path, text):
+        if len(recordings) > 1 or any(one.is_dir() for one in recordings):
+            raise ValueError(
+                "a label file is for one recording; for many, give their folder as the manifest"
+            )
+        return read_label_file(path, text, recordings[0] if recordings else None)
+    if recordings:
+        raise ValueError(
+            "give files and folders, or a manifest, but not both, unless it holds the labels of "
+            "one recording"
+        )
+    return parse_manifest(path, text)
+
+
+def _from_manifest(path: Path, encoding: str | None, recordings: list[Path]) -> Inputs:
+    paths, locations, spans, labels = _read(path, encoding, recordings)
     return Inputs(
         list(map(Entry, paths, locations, spans or [WHOLE] * len(paths))),
-        [absolute(path)],
+        [absolute(one) for one in (path, *recordings)],
         has_times=spans is not None,
         labels={
             printable(name): pa.array(map(printable, cells), pa.string())

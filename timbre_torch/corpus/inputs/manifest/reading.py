@@ -30,13 +30,29 @@ class Manifest(NamedTuple):
 
 
 def read_manifest(path: Path, encoding: str | None) -> Manifest:
+    return parse_manifest(path, read_text(path, encoding))
+
+
+def read_text(path: Path, encoding: str | None) -> str:
     try:
         data = path.read_bytes()
     except OSError as error:
         raise type(error)(f"cannot read the manifest {printable(path)}: {error.strerror}") from None
-    folders = list(dict.fromkeys([path.parent, Path()]))
     try:
-        sheet = parse_sheet(_likeliest(readings(data, encoding), folders, path))
+        return _likeliest(readings(data, encoding), _folders(path), path)
+    except ValueError as error:
+        raise ValueError(f"the manifest {printable(path)}: {error}") from None
+
+
+def names_a_file(text: str, path: Path) -> bool:
+    names = filter(None, (line.strip().strip('"') for line in text.split("\n")))
+    found = (_find(name, folder) for name in names for folder in _folders(path))
+    return any(one and not Path(one).is_dir() for one in found)
+
+
+def parse_manifest(path: Path, text: str) -> Manifest:
+    try:
+        sheet = parse_sheet(text)
         if not sheet.lines:
             raise ValueError("it lists no files")
         spans = read_spans(sheet) if sheet.columns.keys() & {"start", "end"} else None
@@ -45,7 +61,11 @@ def read_manifest(path: Path, encoding: str | None) -> Manifest:
     labels = {name: cells for name, cells in sheet.columns.items() if name not in OWN_COLUMNS}
     for doubt in _doubts(sheet, labels):
         warnings.warn(f"the manifest {printable(path)}: {doubt}", stacklevel=2)
-    return Manifest(sheet.columns["path"], _locate(sheet, folders, path), spans, labels)
+    return Manifest(sheet.columns["path"], _locate(sheet, _folders(path), path), spans, labels)
+
+
+def _folders(path: Path) -> list[Path]:
+    return list(dict.fromkeys([path.parent, Path()]))
 
 
 def _doubts(sheet: Sheet, labels: dict[str, list[str]]) -> Iterator[str]:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 OWN_COLUMNS = ("path", "start", "end")
+LINES_TO_HEADER = 50
 
 _DELIMITERS = ",;\t|"
-_LINES_TO_HEADER = 50
 _PATH_SYNONYMS = re.compile(r"(audio|wav)?[ _-]?(file[ _-]?(name|path)?|path)")
 _SPACES = " \t\xa0\u200b\u202f\u3000"
 
@@ -27,16 +27,20 @@ def parse_sheet(text: str) -> Sheet:
     lines = text.split("\n")
     headers = [
         (index, mark, len(cells))
-        for index, line in enumerate(lines[:_LINES_TO_HEADER])
+        for index, line in enumerate(lines[:LINES_TO_HEADER])
         for mark in _DELIMITERS
-        if _path_columns(cells := _cells(line, mark))
+        if _path_columns(cells := split_cells(line, mark))
     ]
     # The widest wins, so that a title or a wrong delimiter does not.
     index, delimiter, width = max(headers, key=lambda header: header[2], default=(-1, "", 1))
     return _table(lines, index, delimiter) if width > 1 else _plain_list(lines, index + 1)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def is_header(line: str) -> bool:
+    return any(_path_columns(split_cells(line, mark)) for mark in _DELIMITERS)
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -63,7 +67,7 @@ def _plain_list(lines: list[str], skipped: int) -> Sheet:
 
 
 def _table(lines: list[str], header_index: int, delimiter: str) -> Sheet:
-    header = _cells(lines[header_index], delimiter)
+    header = split_cells(lines[header_index], delimiter)
     names = _column_names(header)
     columns: dict[str, list[str]] = {name: [] for name in names}
     numbers = []

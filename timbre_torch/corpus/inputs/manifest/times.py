@@ -16,17 +16,32 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,\s'])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 def read_spans(sheet: Sheet) -> list[Span]:
     blank = [""] * len(sheet.lines)
     starts, ends = sheet.columns.get("start", blank), sheet.columns.get("end", blank)
-    starts, ends = list(map(_ungrouped, starts)), list(map(_ungrouped, ends))
-    # Where no time shows which mark is the decimal one, semicolons speak for the comma.
-    clear = "".join(cell for cell in starts + ends if not _MAY_BE_THOUSANDS.fullmatch(cell))
-    marks = {mark for mark in ".," if mark in clear} or {".", *("," * (sheet.delimiter == ";"))}
-    spans = []
-    for line, start, end in zip(sheet.lines, starts, ends, strict=True):
-        span = Span(_seconds(start, marks, line) or 0.0, _seconds(end, marks, line))
+    times, spans = read_times(starts, ends, sheet.lines, sheet.delimiter), []
+    for line, start, end, seconds in zip(sheet.lines, starts, ends, times, strict=True):
+        span = Span(seconds[0] or 0.0, seconds[1])
         if span.end is not None and span.end <= span.start:
             raise ValueError(f"line {line}: the end {end!r} is not later than the start {start!r}")
         spans.append(WHOLE if span == WHOLE else span)
     return spans
+
+
+def read_times(
+    starts: list[str], ends: list[str], lines: list[int], delimiter: str | None
+) -> list[tuple[float | None, float | None]]:
+    """None for a blank cell."""
+    starts, ends = list(map(_ungrouped, starts)), list(map(_ungrouped, ends))
+    # Where no time shows which mark is the decimal one, semicolons speak for the comma.
+    clear = "".join(cell for cell in starts + ends if not _MAY_BE_THOUSANDS.fullmatch(cell))
+    marks = {mark for mark in ".," if mark in clear} or {".", *("," * (delimiter == ";"))}
+    return [
+        (_seconds(start, marks, line), _seconds(end, marks, line))
+        for line, start, end in zip(lines, starts, ends, strict=True)
+    ]
+
+
+def is_time(cell: str) -> bool:
+    """A negative one too, so that it is refused as a time rather than taken for text."""
+    return any(pattern.fullmatch(cell.removeprefix("-")) for pattern in (_NUMBER, _CLOCK))
 
 
 def _ungrouped(cell: str) -> str:

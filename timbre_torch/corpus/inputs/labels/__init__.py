@@ -1,0 +1,1 @@
+"""Label files: the stretches of one recording, as Audacity and Sonic Visualiser save them."""
