@@ -138,6 +138,18 @@ def test_a_dask_cluster_that_loses_a_worker(corpus, environment, monkeypatch):
     assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
 
 
+@pytest.mark.slow
+def test_notes_are_found_under_torchrun_and_dask(corpus, environment):
+    expected = tt.extract(corpus, notes=True, **CHEAP).table
+    Path("rank.py").write_text(RANK)
+    arguments = ["extract", "sounds", "-o", "t.parquet", "--notes", *CHEAP_FLAGS]
+    subprocess.run([*TORCHRUN, "rank.py", *arguments], env=environment, check=True, timeout=600)
+    assert_same_table(pyarrow.parquet.read_table("t.parquet"), expected)
+    with start_cluster(threads=1) as cluster:
+        result = tt.extract(corpus, notes=True, scheduler=cluster.scheduler_address, **CHEAP)
+    assert_same_table(result.table, expected)
+
+
 def test_a_file_that_kills_its_workers_costs_only_its_own_row(corpus, monkeypatch):
     from timbre_torch.corpus.running.engines.cluster import _Call
 

@@ -4,7 +4,7 @@ import argparse
 import re
 from pathlib import Path
 
-from timbre_torch.cli.options import add_feature_options, add_output_options
+from timbre_torch.cli.options import add_feature_options, add_output_options, channel_choice
 from timbre_torch.cli.outcome import STATUSES, conclude, say
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.inputs.entries import gather_inputs
@@ -21,7 +21,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser = commands.add_parser(
         "extract",
         help="write a table of features, one row a file",
-        description="Write a table of timbre features, one row a file or segment. "
+        description="Write a table of timbre features, one row a file, segment or note. "
         "After an interruption, the same command goes on where it stopped.",
         epilog=STATUSES,
         allow_abbrev=False,
@@ -34,7 +34,8 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         "--manifest",
         metavar="FILE",
         help="in place of paths: a list of files, or a CSV or TSV table with a path column, "
-        "optional start and end columns, and any labels",
+        "optional start and end columns, and any labels; or a label file of Audacity or Sonic "
+        "Visualiser, for the recording given or beside it; or a folder of such pairs",
     )
     add("--encoding", metavar="NAME", help="the manifest's code page, such as cp1251")
     add_output_options(parser)
@@ -43,7 +44,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add = parser.add_argument_group("analysis").add_argument
     add(
         "--channels",
-        type=lambda text: int(text) if text.isdecimal() else text,
+        type=channel_choice,
         default="mix",
         metavar="mix|each|N",
         help="their mean (the default), a row for each, or only the Nth, counted from 1",
@@ -55,6 +56,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         help=f"one row a segment of this length; sounds of more than {LONGEST_WHOLE} s need it",
     )
     add("--hop", type=float, metavar="SECONDS", help="between segments (default: the window)")
+    add("--notes", action="store_true", help="one row a note, in scales and phrases")
     add("--frames", metavar="DIR", help="also save each row's time-varying outputs here, as .npz")
     add(
         "--sample-rate",
@@ -106,6 +108,7 @@ def _extract(options: argparse.Namespace, engine: Engine) -> Status:
         window=options.window,
         hop=options.hop,
         frames=options.frames,
+        notes=options.notes,
     )
     shard = options.shard and check_shard(options.shard)
     try:

@@ -26,6 +26,10 @@ def add_feature_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def channel_choice(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(

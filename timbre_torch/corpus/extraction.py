@@ -47,6 +47,7 @@ def extract(
     channels: Channels = "mix",
     window: float | None = None,
     hop: float | None = None,
+    notes: bool = False,
     frames: AnyPath | None = None,
     device: str | torch.device | None = None,
     shard: tuple[int, int] | None = None,
@@ -63,7 +64,9 @@ def extract(
         paths: Files and folders. Folders are searched to any depth.
         output: Also write the table here, as ``.parquet`` or ``.csv``. Results are then stored as
             they come, and after an interruption the same call goes on where it stopped.
-        manifest: In place of `paths`, a list of files as plain text, CSV or TSV.
+        manifest: In place of `paths`, a list of files as plain text, CSV or TSV. Or a label
+            file of Audacity or Sonic Visualiser, for the one recording in `paths` or else the one
+            of the same name beside it. Or a folder of recordings with such files beside them.
         encoding: The manifest's, if it is a legacy code page such as ``"cp1251"``.
         sets: The feature sets; by default, all.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
@@ -74,6 +77,7 @@ def extract(
         window: Give one row for each segment of so many seconds. A sound of more than ten
             minutes needs it.
         hop: The seconds from one segment's start to the next; by default `window`.
+        notes: Give one row for each note that `find_notes` finds, in each file or listed span.
         frames: A folder in which to save each row's time-varying outputs, as ``.npz``.
         device: By default an accelerator if there is one, or else the CPU.
         shard: ``(i, n)`` does the i-th of n parts, for ``timbre-torch merge`` to join.
@@ -98,6 +102,7 @@ def extract(
         window=window,
         hop=hop,
         frames=frames,
+        notes=notes,
     )
     engine, part = choose_engine(device, scheduler), None if shard is None else check_shard(shard)
     result = extract_inputs(

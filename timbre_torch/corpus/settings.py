@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.checks import check_range
+from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.corpus.audio.segments import Cutting
 from timbre_torch.corpus.audio.tape import Channels, check_channels
 from timbre_torch.corpus.problems import AnyPath, counted, printable
@@ -18,6 +18,9 @@ DEFAULT_SAMPLE_RATE = 44100
 LONGEST_WHOLE = 600
 """The seconds that are analysed without a window. The models need about 5 MB for each."""
 _SHORTEST_STEP = 0.001
+# A record has these settings only when they are in use, so that it is otherwise as it was before
+# they came, and earlier runs and shards still match.
+_OPTIONAL = ("notes",)
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Settings:
     """The folder for time-varying outputs, as given."""
     working_folder: str
     """What `frames` counts from, since a worker may run elsewhere."""
+    notes: bool = False
 
     @classmethod
     def checked(
@@ -44,7 +48,10 @@ class Settings:
         window: float | None,
         hop: float | None,
         frames: AnyPath | None,
+        notes: bool = False,
     ) -> Self:
+        if check_flag("notes", notes) and (window is not None or hop is not None):
+            raise ValueError("a row is a note or a window; give notes without window and hop")
         if window is not None:
             window = check_range("window", window, _SHORTEST_STEP)
             hop = window if hop is None else check_range("hop", hop, _SHORTEST_STEP)
@@ -63,6 +70,7 @@ class Settings:
             Cutting(check_channels(channels), window, hop, LONGEST_WHOLE),
             None if frames is None else os.fspath(Path(frames)),
             str(Path.cwd()),
+            notes=notes,
         )
 
     def build_model(self) -> TimbreFeatures:
@@ -82,6 +90,7 @@ class Settings:
             "window": self.cutting.window,
             "hop": self.cutting.hop,
             "frames": None if self.frames is None else printable(self.frames),
+            **{name: value for name in _OPTIONAL if (value := getattr(self, name))},
         }
 
 

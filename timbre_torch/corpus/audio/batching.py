@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from timbre_torch.corpus.audio.decoding.stream import Samples
+from timbre_torch.corpus.audio.notes import cut_notes
 from timbre_torch.corpus.audio.segments import Segment, cut_segments, resample
 from timbre_torch.corpus.problems import Problem
 from timbre_torch.corpus.running.messages import File, Outcome, RowKey, Task
@@ -65,10 +66,11 @@ def decode_batches(task: Task, settings: Settings, seconds: float) -> Iterator[B
 
 def _pools(task: Task, settings: Settings) -> Iterator[Batch]:
     pool, size = Batch([], []), 0
+    cut = cut_notes if settings.notes else cut_segments
     for file in task.files:
         keys, spans = list(file.spans), list(file.spans.values())
         outcomes = [Outcome(key, []) for key in keys]
-        for result in cut_segments(file.location, spans, settings.cutting):
+        for result in cut(file.location, spans, settings.cutting):
             if not isinstance(result, Segment):
                 problem = Problem(file.path, spans[result.span], result.cause, result.is_failure)
                 outcomes[result.span].problems.append(problem)
@@ -76,8 +78,9 @@ def _pools(task: Task, settings: Settings) -> Iterator[Batch]:
             if size >= _POOL_SAMPLES or len(pool.clips) >= _POOL_CLIPS:
                 yield pool
                 pool, size = Batch([], []), 0
-            _, window, first, rate, samples = result
-            for channel, waveform in enumerate(resample(samples, rate, settings.sample_rate).T, 1):
+            _, window, first, rate, samples, first_channel = result
+            waveforms = resample(samples, rate, settings.sample_rate).T
+            for channel, waveform in enumerate(waveforms, first_channel):
                 place = keys[result.span], window, channel
                 # A copy, or a short clip would keep the whole of a decoded block alive.
                 pool.clips.append(Clip(file, place, first, len(samples), rate, waveform.copy()))

@@ -24,6 +24,8 @@ class Segment(NamedTuple):
     rate: int
     samples: Samples
     """(time, channel)."""
+    channel: int = 1
+    """That of the first column, among those chosen."""
 
 
 class Remark(NamedTuple):

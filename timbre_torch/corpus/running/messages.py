@@ -8,7 +8,7 @@ from timbre_torch.corpus.settings import Settings
 
 # Stands for one span of one state of one file.
 Key: TypeAlias = bytes
-# With the window, counted from 0, and the channel among those chosen, from 1.
+# With the window or note, counted from 0, and the channel among those chosen, from 1.
 RowKey: TypeAlias = tuple[Key, int, int]
 
 

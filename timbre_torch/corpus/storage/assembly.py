@@ -18,7 +18,7 @@ _UNITS = {"start": "s", "end": "s", "duration": "s", "sample_rate": "Hz"}
 
 def describe_table(inputs: Inputs, settings: Settings) -> Record:
     columns = {"path": "string"}
-    if inputs.has_times or settings.cutting.window is not None:
+    if inputs.has_times or settings.notes or settings.cutting.window is not None:
         columns |= {"start": "float64", "end": "float64"}
     if settings.cutting.channels == "each":
         columns["channel"] = "int64"
