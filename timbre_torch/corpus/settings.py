@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.checks import check_range
+from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.defaults import DEFAULT_SAMPLE_RATE as DEFAULT_SAMPLE_RATE
 from timbre_torch.core.defaults import LONGEST_WHOLE
 from timbre_torch.corpus.audio.segments import Cutting
@@ -17,6 +17,9 @@ from timbre_torch.corpus.storage.frames import check_has_frames
 from timbre_torch.features import TimbreFeatures
 
 _SHORTEST_STEP = 0.001
+# A record has these settings only when they are in use, so that it is otherwise as it was before
+# they came, and earlier runs and shards still match.
+_OPTIONAL = ("notes",)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Settings:
     """The folder for time-varying outputs, as given."""
     working_folder: str
     """What `frames` counts from, since a worker may run elsewhere."""
+    notes: bool = False
 
     @classmethod
     def checked(
@@ -43,7 +47,10 @@ class Settings:
         window: float | None,
         hop: float | None,
         frames: AnyPath | None,
+        notes: bool = False,
     ) -> Self:
+        if check_flag("notes", notes) and (window is not None or hop is not None):
+            raise ValueError("a row is a note or a window; give notes without window and hop")
         if window is not None:
             window = check_range("window", window, _SHORTEST_STEP)
             hop = window if hop is None else check_range("hop", hop, _SHORTEST_STEP)
@@ -62,6 +69,7 @@ class Settings:
             Cutting(check_channels(channels), window, hop, LONGEST_WHOLE),
             None if frames is None else os.fspath(Path(frames)),
             str(Path.cwd()),
+            notes=notes,
         )
 
     def build_model(self) -> TimbreFeatures:
@@ -81,6 +89,7 @@ class Settings:
             "window": self.cutting.window,
             "hop": self.cutting.hop,
             "frames": None if self.frames is None else printable(self.frames),
+            **{name: value for name in _OPTIONAL if (value := getattr(self, name))},
         }
 
 
