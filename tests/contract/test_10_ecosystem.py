@@ -69,6 +69,29 @@ def test_one_exported_program_serves_every_length_and_batch(case):
         case.assert_same(exported(*inputs), layer(*inputs), 1e-4)
 
 
+tracing = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore:.*torch.jit.trace")
+
+
+@tracing
+def test_a_trace_refuses_a_sound_that_is_too_long_for_its_blocks():
+    layer, more = tt.AuditorySpectrogram(8000), torch.randn(3, 4000)
+    traced = torch.jit.trace(layer, torch.randn(2, 4000), check_trace=False)
+    assert_near(traced(more), layer(more), 1e-4)
+    with pytest.raises(RuntimeError, match="exceeds dimension size"):
+        traced(torch.randn(2, 9000))
+
+
+@pytest.mark.slow
+@every_layer
+@tracing
+def test_a_trace_serves_other_sounds_of_its_shape(case):
+    layer, (signal, lengths) = Bound(case, case.build()), padded(case, 0.05, 2)
+    traced = torch.jit.trace(layer, (signal, lengths), strict=False, check_trace=False)
+    inputs = 0.5 * signal.flip(0), lengths.flip(0) - 3
+    with torch.jit.optimized_execution(False):
+        case.assert_same(traced(*inputs), layer(*inputs), 1e-4)
+
+
 @pytest.mark.slow
 def test_by_default_only_the_second_length_is_compiled_anew():
     layer, graphs = tt.AuditorySpectrogram(16000), Graphs()

@@ -60,3 +60,18 @@ def test_a_bad_option_is_named(case):
     for rate in (0, -1, 44.1, float("inf"), "44100") if case.takes_rate else ():
         with pytest.raises(ValueError, match=r"sample_rate must be a number (from|of at least) \d"):
             case.build(rate)
+
+
+@pytest.mark.slow
+@every_layer
+def test_the_default_dtype_changes_nothing(case):
+    signal = case.batch(0.05).float()
+    lengths = torch.tensor([signal.shape[-1], 100])
+    expected = case.run(case.build(trainable=True), signal, lengths)
+    torch.set_default_dtype(torch.float64)
+    try:
+        outputs = case.run(case.build(trainable=True), signal, lengths)
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert precisions(outputs) == {torch.float32}
+    case.assert_same(outputs, expected, 1e-5)

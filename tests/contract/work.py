@@ -1,5 +1,6 @@
 """Counting what a call does. The benchmark uses this too."""
 
+import weakref
 from collections import Counter
 from contextlib import contextmanager
 
@@ -54,6 +55,23 @@ def _one_element(value):
     if not isinstance(value, torch.Tensor):
         return value
     return torch.ones([1] * value.ndim, dtype=value.dtype)
+
+
+class Peak(TorchDispatchMode):
+    """The most bytes that the results of operators hold at one time."""
+
+    def __init__(self):
+        super().__init__()
+        self.bytes, self._alive = 0, {}
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        for storage in (x.untyped_storage() for x in tree_leaves(result) if torch.is_tensor(x)):
+            if id(storage) not in self._alive:
+                self._alive[id(storage)] = storage.nbytes()
+                weakref.finalize(storage, self._alive.pop, id(storage))
+        self.bytes = max(self.bytes, sum(self._alive.values()))
+        return result
 
 
 @contextmanager

@@ -131,6 +131,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
             columns.add(summary.BANDS, summary.spectral_bands(spectrum, self.band_averaging))
             columns.add(summary.SPECTRAL_SHAPE, summary.spectral_shape(spectrum, centers))
             columns.add(summary.FLUX, summary.spectral_flux(inhibited, samples))
+            del inhibited  # it is as large as the envelopes
         if columns.need(summary.OF_MODULATION):
             modulation = self._modulation(waveform, envelopes, lengths)
             envelope, rate = _global_envelope(modulation.slow), self.frame_rate

@@ -59,7 +59,7 @@ class ResponseBank(Bands):
 
     def frequency_response(self, frequencies: Tensor) -> Tensor:
         """The gains (channel, frequency) at frequencies in hertz."""
-        batch = as_batch(frequencies, None, axes=("frequency",))
+        batch = as_batch(frequencies, None, axes=("frequency",), screen=False)
         return self._filters(batch.data).gains(batch.data.flatten())
 
     def _filters(self, like: Tensor) -> Filters:

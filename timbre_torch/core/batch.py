@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.checks import can_check_values
-from timbre_torch.core.lengths import zero_padding
+from timbre_torch.core.lengths import per_item, zero_padding
+from timbre_torch.core.screening import bad_items, warn_if_time_comes_first
 
 Lengths: TypeAlias = Tensor | Sequence[int] | int | None
 
@@ -19,9 +20,12 @@ class Batch(NamedTuple):
     lengths: Tensor | None
     """Shape (item,), on the device of the data."""
     leading: torch.Size
+    bad: Tensor | None = None
+    """Shape (item,): True for the items that held NaN or infinity. Their data is silence."""
 
     def unflatten(self, result: Tensor) -> Tensor:
-        """Give a result the input's leading dimensions."""
+        """Give a result the input's leading dimensions, and NaN for the bad items."""
+        result = _replace_items(result, self.bad, torch.nan)
         return result.reshape(self.leading + result.shape[1:])
 
 
@@ -31,14 +35,23 @@ def as_batch(
     *,
     axes: tuple[str, ...] = ("time",),
     allow_complex: bool = False,
+    in_decibels: bool = False,
+    screen: bool = True,
 ) -> Batch:
-    """Check an input of shape (..., *axes) and flatten its leading dimensions."""
+    """Check an input of shape (..., *axes) and flatten its leading dimensions.
+
+    Without `screen`, NaN and infinity stay in the data.
+    """
     _check_signal(signal, axes, allow_complex)
+    if screen and axes == ("time",) and lengths is None:
+        warn_if_time_comes_first(signal)
     leading = signal.shape[: -len(axes)]
     data = signal.reshape(-1, *signal.shape[-len(axes) :])
     data = data.to(torch.promote_types(data.dtype, torch.float32))
     flat_lengths = None if lengths is None else _flatten_lengths(lengths, leading, data)
-    return Batch(zero_padding(data, flat_lengths), flat_lengths, leading)
+    data = zero_padding(data, flat_lengths)
+    bad = bad_items(data, in_decibels=in_decibels) if screen else None
+    return Batch(_replace_items(data, bad, 0.0), flat_lengths, leading, bad)
 
 
 def as_lengths(lengths: Tensor | Sequence[int] | int) -> Tensor:
@@ -46,6 +59,15 @@ def as_lengths(lengths: Tensor | Sequence[int] | int) -> Tensor:
     if counts.is_floating_point() or counts.is_complex() or counts.dtype == torch.bool:
         raise TypeError(f"lengths must be whole numbers of samples, got {counts.dtype}")
     return counts.long()
+
+
+def _replace_items(values: Tensor, chosen: Tensor | None, filler: float) -> Tensor:
+    if chosen is None:
+        return values
+    if values.is_complex():  # as pairs of real numbers, which compilers and ONNX can select
+        parts = torch.view_as_real(values.resolve_conj())
+        return torch.view_as_complex(_replace_items(parts, chosen, filler))
+    return values.masked_fill(per_item(chosen, values), filler)
 
 
 def _check_signal(signal: Tensor, axes: tuple[str, ...], allow_complex: bool) -> None:

@@ -60,9 +60,24 @@ def check_names(name: str, value: object) -> list[str]:
     return list(dict.fromkeys(map(str, names)))
 
 
+def rounds_products(device: str) -> bool:
+    """Whether PyTorch may round the factors of a float32 matrix product to TF32 or bfloat16."""
+    backend = torch.backends.cuda if device == "cuda" else torch.backends.mkldnn
+    return device in ("cuda", "cpu") and backend.matmul.fp32_precision in ("tf32", "bf16")
+
+
+# What `assume_constant_result` does, without the seconds that it takes to import the compiler.
+vars(rounds_products)["_dynamo_marked_constant"] = True
+
+
+def is_recording() -> bool:
+    """Whether the call is being recorded as a graph."""
+    return torch.compiler.is_compiling() or bool(torch.jit.is_tracing())  # type: ignore[attr-defined, no-untyped-call]
+
+
 def can_check_values(*tensors: Tensor) -> bool:
     """A graph that is being recorded has no values, and reading them would stall a GPU."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():  # type: ignore[attr-defined, no-untyped-call]
+    if is_recording() or torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY):
         return False
     is_wrapped = torch._C._are_functorch_transforms_active()
     return not is_wrapped and all(type(tensor) is Tensor and tensor.is_cpu for tensor in tensors)

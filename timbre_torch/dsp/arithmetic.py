@@ -6,8 +6,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.checks import rounds_products
+
 # Less than this counts as zero. Its reciprocal leaves room for a gradient in float32.
 TINY = 1e-30
+_DOUBLE = {torch.float32: torch.float64, torch.complex64: torch.complex128}
 
 
 def safe_power(base: Tensor, exponent: Tensor | float) -> Tensor:
@@ -37,12 +40,26 @@ def peak(values: Tensor, dims: int = 1) -> Tensor:
 
 
 def matmul(left: Tensor, right: Tensor) -> Tensor:
-    """A matrix product that autocast does not lower to half precision."""
+    """A matrix product in full precision, whatever autocast and the TF32 settings allow."""
     device = left.device.type
+    if left.is_complex() and device not in ("cpu", "cuda"):
+        return complex_matmul(left, right)
+    if left.dtype in _DOUBLE and rounds_products(device):
+        # The setting is shared by all threads, and the backward pass reads it anew.
+        return (left.to(_DOUBLE[left.dtype]) @ right.to(_DOUBLE[right.dtype])).to(left.dtype)
     if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
         with torch.autocast(device, enabled=False):
             return left @ right
     return left @ right
+
+
+def complex_matmul(left: Tensor, right: Tensor) -> Tensor:
+    """By one real product. Apple's GPUs ignore the conjugation in a complex one's backward pass."""
+    real, imaginary = torch.view_as_real(right.resolve_conj()).unbind(-1)
+    rows = torch.stack([real, imaginary], -1), torch.stack([-imaginary, real], -1)
+    matrix = torch.stack(rows, -3).flatten(-2).flatten(-3, -2)
+    parts = matmul(torch.view_as_real(left.resolve_conj()).flatten(-2), matrix)
+    return torch.view_as_complex(torch.unflatten(parts, -1, (-1, 2)))
 
 
 def smooth_step(position: Tensor) -> Tensor:

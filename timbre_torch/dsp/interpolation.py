@@ -45,7 +45,7 @@ def first_crossings(profile: Tensor, *shares: float) -> tuple[Tensor, ...]:
         cell = (highest >= level).to(torch.uint8).argmax(-1, keepdim=True)
         gap, b, a = level - start.gather(-1, cell), slope.gather(-1, cell), bend.gather(-1, cell)
         u = 2 * gap / nonzero(b + safe_sqrt(b.square() + 4 * a * gap))
-        return (cell - 1.5 + u).squeeze(-1)
+        return (cell.to(u.dtype) - 1.5 + u).squeeze(-1)
 
     return tuple(map(crossing, shares))
 

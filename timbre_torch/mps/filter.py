@@ -125,7 +125,8 @@ class ModulationFilter(ModulationPlane, FramedLayer):
         magnitude = self._stft.magnitude(batch.data, batch.lengths)
         filtered = ops.filter_modulations(magnitude, self._frequency_size, factors, sounds, masks)
         ends = lengths_of(batch.data, batch.lengths)[sounds]
-        return Batch(zero_padded_frames(filtered, self.grid.count(ends)), ends, leading)
+        bad = None if batch.bad is None else batch.bad[sounds]
+        return Batch(zero_padded_frames(filtered, self.grid.count(ends)), ends, leading, bad)
 
     def _factors(self, mask: Bubble | Tensor | None, like: Tensor) -> tuple[Tensor, Tensor]:
         """The mask as a product, (..., scale, 1) by (..., scale, rate); a scale size may be 1."""

@@ -48,7 +48,7 @@ def find_notes(
 
 
 def _one_channel(waveform: Tensor) -> Tensor:
-    samples, shape = as_batch(waveform, None).data, tuple(waveform.shape)
+    samples, shape = as_batch(waveform, None, screen=False).data, tuple(waveform.shape)
     if max(shape) < samples.numel():
         raise ValueError(
             f"expected one channel of shape (time,), got {shape}; choose one, or mix them with "

@@ -24,6 +24,7 @@ from timbre_torch.ops.filters.bank import EDGE_REACH, analytic_power, edge_taper
 from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
 from timbre_torch.ops.filters.gammatone import GammatoneBank, gammatone_power, impulse_responses
 from timbre_torch.ops.filters.neighbourhoods import box_rms, contrasts
+from timbre_torch.ops.running.plans import shared_fft_plans
 from timbre_torch.ops.running.stages import may_bypass
 from timbre_torch.ops.running.tiles import itemwise
 from timbre_torch.ops.spectra.deconvolution import deconvolve, spectral_envelope

@@ -18,7 +18,7 @@ AnyLayer = TypeVar("AnyLayer", bound=nn.Module)
 def one_sound(waveform: Sound) -> Tensor:
     if isinstance(waveform, np.ndarray):
         waveform = torch.from_numpy(np.array(waveform))
-    sound = as_batch(waveform, None).data.detach()
+    sound = as_batch(waveform, None, screen=False).data.detach()
     if waveform.ndim != 1:
         raise ValueError(
             f"a picture shows one sound (time,), got shape {tuple(waveform.shape)}; pick one, or "

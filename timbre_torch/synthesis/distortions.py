@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.core.checks import check_count, check_range
-from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch.dsp.arithmetic import matmul, nonzero
 from timbre_torch.synthesis.outputs import AnyAnalyser, check_usable, norms, reader
 from timbre_torch.synthesis.running import (
     gradient,
@@ -87,7 +87,7 @@ def eigendistortions(
                 break
 
         # What is reported is measured anew, and does not rest on the iteration's own estimates.
-        least, most = vectors = estimate.mixtures @ estimate.basis
+        least, most = vectors = matmul(estimate.mixtures, estimate.basis)
         pushed = [push(vector) for vector in vectors]
         responses = [change.norm() for change in pushed]
         residual = max(

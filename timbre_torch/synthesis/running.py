@@ -60,7 +60,8 @@ def noise_like(like: Tensor, generator: torch.Generator) -> Tensor:
 
 def own_copy(name: str, values: Tensor) -> Tensor:
     """A checked copy in at least single precision, cut off from the caller's graph."""
-    data = as_batch(torch.atleast_1d(values) if torch.is_tensor(values) else values, None).data
+    signal = torch.atleast_1d(values) if torch.is_tensor(values) else values
+    data = as_batch(signal, None, screen=False).data
     if not data.isfinite().all():
         raise ValueError(f"{name} holds values that are NaN or infinite")
     return data.detach().reshape(values.shape).clone()

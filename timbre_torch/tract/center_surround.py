@@ -55,7 +55,7 @@ class CenterSurround(Layer):
         distances: CorrelationDistances | None = None,
     ) -> Ratios:
         """`distances` replace the layer's own, within a factor of two, as a front end trains."""
-        batch = as_batch(cochleagram, lengths, axes=("channel", "frame"))
+        batch = as_batch(cochleagram, lengths, axes=("channel", "frame"), in_decibels=True)
         initial = self.distances.initial.to(batch.data.dtype)
         neighbourhoods.check_channels(batch.data, initial.shape[1])
         time, down, up = (

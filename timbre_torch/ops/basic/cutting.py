@@ -50,7 +50,9 @@ def truncate(signal: Tensor, count: int, dim: int = -1) -> Tensor:
             parts = torch.view_as_real(signal.resolve_conj())
             return torch.view_as_complex(truncate(parts, count, dim % signal.ndim))
         return signal.index_select(dim, torch.arange(count, device=signal.device))
-    return signal if count == signal.shape[dim] else signal.narrow(dim, 0, count)
+    # Under torch.jit.trace the count is a tensor, and may differ in a later call.
+    is_whole = not torch.is_tensor(count) and count == signal.shape[dim]
+    return signal if is_whole else signal.narrow(dim, 0, count)
 
 
 def in_blocks(signal: Tensor, size: int) -> Tensor:

@@ -22,7 +22,8 @@ def median_and_iqr(
     ordered = values.sort().values
     last = per_item(lengths_of(values, lengths), values) - 1
     quarters = torch.arange(1, 4, dtype=values.dtype, device=values.device) / 4
-    place = (quarters * (last + 2 * margin) - margin).clamp_min(0).expand(*values.shape[:-1], 3)
+    span = last.to(values.dtype) + 2 * margin
+    place = (quarters * span - margin).clamp_min(0).expand(*values.shape[:-1], 3)
     below = place.long()
     low, high = (ordered.gather(-1, torch.minimum(index, last)) for index in (below, below + 1))
     quartiles = torch.lerp(low, high, place - below)

@@ -21,7 +21,7 @@ from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR, NeighbourCorrela
 from timbre_torch.ops.filters.bank import edge_taper
 from timbre_torch.ops.filters.plan import FilterPlan, Layout
 from timbre_torch.ops.running.tables import cached_tables
-from timbre_torch.ops.running.tiles import by_items, by_tiles, is_tiled, pieces, stitch, tile_size
+from timbre_torch.ops.running.tiles import by_items, by_tiles, pieces, stitch, tile_size
 
 _FADE = 0.03  # seconds
 _POINTS = 5  # a frame, so 2205 a second; the modulation bands end below half of that
@@ -122,9 +122,9 @@ def _with_factors(
         neighbours.add(fluctuation)
         return *tracks, shape_factor(fluctuation, valid)
 
-    if not is_tiled(envelopes.device):
+    size = tile_size(channels, envelopes.numel() // channels, envelopes.device, envelopes.shape[-1])
+    if size == channels:
         return *described(inputs), neighbours.both()
-    size = tile_size(channels, envelopes.numel() // channels, envelopes.device)
     tracks = stitch([map(described, pieces(inputs, size, 1))], envelopes, channels)
     return *tracks, neighbours.both()
 

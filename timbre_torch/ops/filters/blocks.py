@@ -10,11 +10,14 @@ from timbre_torch.core.frames import FrameGrid
 from timbre_torch.dsp.sizes import THREE_AN_OCTAVE, fft_size
 from timbre_torch.ops.basic.cutting import cut, pieces_for, truncate
 from timbre_torch.ops.running.modes import is_symbolic
+from timbre_torch.ops.running.plans import shares_plans
 
 # Blocks stop growing at this multiple of their overlap, so that cost is linear in duration.
 _LONGEST_BLOCK = 16
 # A graph that serves any length has blocks of this multiple.
 _GRAPH_BLOCK = 3
+# Batches that share their FFT plans have blocks of these multiples.
+_SHARED_BLOCKS = (2, 8)
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,10 @@ class Blocks:
         """The cheapest blocks for filters that reach so many seconds back and ahead."""
         if is_symbolic(length):
             return cls.lasting(_GRAPH_BLOCK * sum(reach), length, grid, reach)
-        needed, back, ahead = _in_periods(length, grid, reach)
+        # torch.jit.trace hands over a tensor, which would let longer sounds wrap round.
+        needed, back, ahead = _in_periods(int(length), grid, reach)
         options: list[Self] = []
-        size = back + ahead
-        while not options or size < _LONGEST_BLOCK * (back + ahead):
-            size = fft_size(size + 1, THREE_AN_OCTAVE)
+        for size in _sizes(back + ahead):
             step = size - back - ahead
             if size >= needed + max(back, ahead):
                 # One run of zeros serves as the silence both after the sound and before it.
@@ -70,6 +72,16 @@ class Blocks:
         period = blocks.shape[-1] // self.size
         kept = blocks.narrow(-1, self.lead * period, self.step * period)
         return truncate(kept.flatten(-2), length)
+
+
+def _sizes(overlap: int) -> list[int]:
+    """The sizes of block to choose from, ascending."""
+    if shares_plans():
+        return [fft_size(multiple * overlap, THREE_AN_OCTAVE) for multiple in _SHARED_BLOCKS]
+    sizes = [fft_size(overlap + 1, THREE_AN_OCTAVE)]
+    while sizes[-1] < _LONGEST_BLOCK * overlap:
+        sizes.append(fft_size(sizes[-1] + 1, THREE_AN_OCTAVE))
+    return sizes
 
 
 def _in_periods(length: int, grid: FrameGrid, reach: tuple[float, float]) -> tuple[int, int, int]:

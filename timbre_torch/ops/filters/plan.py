@@ -138,7 +138,9 @@ class FilterPlan:
         frames = self.layout.frames
         folds = folding.Spectra(spectra, self.layout.first_bin // frames, frames)
         for run, table in self._tables:
-            for part in split(table, math.prod(spectra.shape[:-1]) * frames):
+            bins = frames if run.is_matrix else frames * len(run.folds)
+            each = math.prod(spectra.shape[1:-1]) * bins
+            for part in split(table, math.prod(spectra.shape[:-1]) * frames, an_item=each):
                 output = fourier.ifft(folds.filtered(run, part))
                 output = output if then is None else then(output)
                 yield self._blocks.join(output, self._grid.count(self._length))
@@ -153,7 +155,8 @@ def _tables(
         bins = torch.arange(start, stop, device=like.device)
         hertz = bins.to(precision) * (layout.sample_rate / layout.samples)
         # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-        unpaired = (bins == 0) | (2 * bins == layout.samples) | filters.two_sided
+        unpaired = (bins == 0) | (2 * bins == layout.samples)
+        unpaired = torch.ones_like(unpaired) if filters.two_sided else unpaired
         scale = (2 - unpaired.to(like.dtype)) / layout.samples
         gains = filters.gains(hertz, slice(run.filters.start, run.filters.stop)) * scale
         tables.append(folding.as_table(fourier.cast(gains, like.dtype), run))

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.ops.running.modes import is_traced, is_transformed, wants_gradient
+from timbre_torch.ops.running.tiles import is_accelerator
 
 MOST_BYTES = 160_000_000
 # An accelerator's tables are less sparse.
@@ -44,18 +45,19 @@ class TableCache:
 
         The arguments are tensors, hashable values, and tuples of those.
         """
-        if is_traced() or is_transformed() or type(like) is not Tensor:
+        if is_traced() or is_transformed() or type(like) is not Tensor or _is_captured(like):
             return build(like, *args)
         tensors = list(_tensors(args))
         if wants_gradient(*tensors) or not all(map(_is_plain, tensors)):
             return build(like, *args)
-        key, known = (build, like.dtype, _fingerprint(args)), self._devices.get(like.device, {})
+        key = build, like.dtype, _stream(like), _fingerprint(args)
+        known = self._devices.get(like.device, {})
         entries = {key: one for key, one in known.items() if _is_current(one)}
         entry = entries.pop(key, None)
         if entry is None:
             with torch.inference_mode(False), torch.no_grad():  # so that training can use them
                 tables = build(like, *args)
-            sources = [weakref.ref(tensor) for tensor in tensors if not tensor.is_cpu]
+            sources = [weakref.ref(tensor) for tensor in tensors if is_accelerator(tensor.device)]
             entry = _Entry(tables, sum(table.nbytes for table in tables), sources)
         most = MOST_BYTES if like.is_cpu else _ACCELERATOR_FACTOR * MOST_BYTES
         if entry.nbytes <= most / 4:
@@ -69,6 +71,16 @@ class TableCache:
 cached_tables = TableCache()
 
 
+def _is_captured(like: Tensor) -> bool:
+    """A CUDA graph would outlive a table from here, and fills its own only when it is replayed."""
+    return like.is_cuda and torch.cuda.is_current_stream_capturing()
+
+
+def _stream(like: Tensor) -> Hashable:
+    """Another stream could read a table before it is written, or after it is freed."""
+    return torch.cuda.current_stream(like.device) if like.is_cuda else None
+
+
 def _tensors(arguments: tuple[object, ...]) -> Iterator[Tensor]:
     for argument in arguments:
         if isinstance(argument, Tensor):
@@ -80,7 +92,7 @@ def _tensors(arguments: tuple[object, ...]) -> Iterator[Tensor]:
 def _fingerprint(argument: object) -> Hashable:
     """A tensor on the CPU counts by its values. Reading them elsewhere would stall the device."""
     if isinstance(argument, Tensor):
-        if not argument.is_cpu:
+        if is_accelerator(argument.device):
             return id(argument)
         return argument.dtype, argument.shape, argument.detach().numpy().tobytes()
     return tuple(map(_fingerprint, argument)) if isinstance(argument, tuple) else argument

@@ -1,8 +1,8 @@
 """Work in pieces that stay in the processor's cache.
 
 On a CPU, a chain of operations on one large array spends most of its time on fresh memory.
-Other devices take the array whole, since there the number of kernel launches matters more. So do
-compilers, which fuse the operations themselves.
+Other devices take a batch whole, since there the number of kernel launches matters more. They cut
+only a long item, into stretches that bound its memory. Compilers fuse the operations themselves.
 
 The decorators cut a function's positional tensors, and hand its other arguments over whole. The
 first tensor has the full size. The others may have size 1, as in broadcasting.
@@ -16,12 +16,16 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
+from timbre_torch.core.screening import already_screened
 from timbre_torch.ops.running.modes import is_traced, is_transformed, wants_gradient
 
 TILED_DEVICES = ("cpu",)
 TILE_ELEMENTS = 1 << 19
+STRETCH_ELEMENTS = 1 << 24
 # A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
 _TILES_PER_GROUP = 4
+# Filters ring for a while, so a group holds only so many sounds, however short they are.
+_LARGEST_GROUP = 256
 
 # It returns a tensor, or a tuple or dict of tensors.
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,19 +35,27 @@ def is_tiled(device: torch.device) -> bool:
     return device.type in TILED_DEVICES and not is_traced()
 
 
-def tile_size(count: int, elements_each: int, device: torch.device) -> int:
-    """How many of `count` slices, each of so many elements, to take at once."""
-    if not is_tiled(device):
+def is_accelerator(device: torch.device) -> bool:
+    return device.type not in TILED_DEVICES
+
+
+def tile_size(count: int, elements_each: int, device: torch.device, an_item: int = 0) -> int:
+    """How many of `count` slices, each of so many elements, to take at once.
+
+    An accelerator counts only the elements that a slice has for `an_item`.
+    """
+    if is_traced():
         return count
-    tiles = min(count, -(-count * max(elements_each, 1) // TILE_ELEMENTS))
+    each, most = (elements_each, TILE_ELEMENTS) if is_tiled(device) else (an_item, STRETCH_ELEMENTS)
+    tiles = min(count, -(-count * max(each, 1) // most))
     return -(-count // tiles)
 
 
-def split(tensor: Tensor, elements_each: int, dim: int = 0) -> Sequence[Tensor]:
+def split(tensor: Tensor, elements_each: int, dim: int = 0, an_item: int = 0) -> Sequence[Tensor]:
     """Tiles along `dim`, each of whose slices stands for so many elements of work."""
-    if not is_tiled(tensor.device):
+    if is_traced():
         return [tensor]
-    size = tile_size(tensor.shape[dim], elements_each, tensor.device)
+    size = tile_size(tensor.shape[dim], elements_each, tensor.device, an_item)
     return [tensor] if size == tensor.shape[dim] else list(torch.split(tensor, size, dim))
 
 
@@ -61,18 +73,19 @@ def by_tiles(dim: int = 1, *, in_place: bool = False) -> Callable[[Function], Fu
         @wraps(function)
         def tiled(*args: Any, **whole: Any) -> Any:
             source = args[0]
-            if not is_tiled(source.device):
+            if is_traced():
                 return function(*args, **whole)
             items, width = source.shape[0], source.shape[dim]
             rows = tile_size(items, source.numel() // items, source.device)
-            columns = tile_size(width, source.numel() // (items * width), source.device)
+            each = source.numel() // (items * width)
+            columns = tile_size(width, each, source.device, each)
             if (rows, columns) == (items, width):
                 return function(*args, **whole)
             tiles = (
                 (function(*tile, **whole) for tile in pieces(row, columns, dim))
                 for row in pieces(args, rows, 0)
             )
-            return stitch(tiles, source, width, dim, in_place)
+            return _assemble(tiles, source, width, dim, in_place)
 
         return cast(Function, tiled)
 
@@ -104,8 +117,20 @@ def by_items(work: Callable[..., int] | None = None) -> Callable[[Function], Fun
 
 
 def itemwise(pipeline: Function) -> Function:
-    """Declare that a chain of stages treats items apart, which bounds its memory over a batch."""
-    return by_items(_pipeline_work)(pipeline)
+    """Declare that a chain of stages treats items apart, which bounds its memory over a batch.
+
+    It must get the data of a `Batch`, so that its stages need not look for bad items again.
+    """
+    in_groups = by_items(_pipeline_work)(pipeline)
+
+    @wraps(pipeline)
+    def run(*args: Any, **whole: Any) -> Any:
+        if is_traced():
+            return in_groups(*args, **whole)
+        with already_screened():
+            return in_groups(*args, **whole)
+
+    return cast(Function, run)
 
 
 def _pipeline_work(source: Tensor, **_: object) -> int:
@@ -117,7 +142,8 @@ def _pipeline_work(source: Tensor, **_: object) -> int:
     if source.ndim > 2:
         return 2 * source[0].numel()
     tiles = 1 if wants_gradient(source) else _TILES_PER_GROUP
-    return TILE_ELEMENTS // max(1, round(tiles * TILE_ELEMENTS / source.shape[-1]))
+    items = round(tiles * TILE_ELEMENTS / source.shape[-1])
+    return TILE_ELEMENTS // min(max(1, items), _LARGEST_GROUP)
 
 
 def pieces(args: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]]:
@@ -131,19 +157,22 @@ def pieces(args: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]
 
 
 def stitch(
-    tiles: Iterable[Iterable[Any]],
-    source: Tensor,
-    width: int | None = None,
-    dim: int = 1,
-    in_place: bool = False,
+    tiles: Iterable[Iterable[Any]], source: Tensor, width: int | None = None, dim: int = 1
 ) -> Any:
     """Join rows of tiles into results with the items of `source`, and `width` along `dim`.
 
-    Without `width`, each row is one tile. With `in_place`, they may be written over `source`.
+    Without `width`, each row is one tile.
     """
     if not is_tiled(source.device):
         whole = [list(row) for row in tiles]
         return _packed_as(whole[0][0], _concatenate([map(_unpacked, row) for row in whole], dim))
+    return _assemble(tiles, source, width, dim, False)
+
+
+def _assemble(
+    tiles: Iterable[Iterable[Any]], source: Tensor, width: int | None, dim: int, in_place: bool
+) -> Any:
+    """`stitch`, holding few tiles at a time. With `in_place`, they may be written over `source`."""
     rows = map(iter, tiles)
     first_row = next(rows)
     first = next(first_row)

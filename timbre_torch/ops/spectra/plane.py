@@ -89,8 +89,7 @@ def _filter(
 ) -> Tensor:
     gains, mask = (factor.index_select(0, masks) for factor in factors)
     passed = _filter_rates(modulations.index_select(0, sounds), mask) * gains
-    filtered: Tensor = torch.fft.irfft(passed.mT, size)
-    return filtered[..., :bins]
+    return fourier.irfft(passed.mT, size)[..., :bins] / size
 
 
 def _filter_rates(modulations: Tensor, mask: Tensor) -> Tensor:

@@ -22,7 +22,7 @@ FLATNESS_FLOOR = 1e-10
 
 def per_frame(measure: Callable[..., Tensor], spectrogram: Tensor, *frequencies: Tensor) -> Tensor:
     """Check the input and apply a measure of (item, frame, bin) that keeps the first two axes."""
-    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
+    batch = as_batch(spectrogram, None, axes=("bin", "frame"), screen=False)
     axes = [_frequency_axis(one, spectrogram).to(batch.data.dtype) for one in frequencies]
     return batch.unflatten(measure(batch.data.mT, *axes))
 
@@ -101,7 +101,7 @@ def energy(spectrogram: Tensor, *, square: bool = False) -> Tensor:
 
 
 def _powers(spectrogram: Tensor, square: bool) -> Tensor:
-    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
+    batch = as_batch(spectrogram, None, axes=("bin", "frame"), screen=False)
     return batch.unflatten(batch.data.square() if check_flag("square", square) else batch.data)
 
 
@@ -112,7 +112,7 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
     the norms; without it, a frame that follows silence reads 0.
     """
     eps = check_range("eps", eps, 0)
-    batch = as_batch(spectrogram, lengths, axes=("bin", "frame"))
+    batch = as_batch(spectrogram, lengths, axes=("bin", "frame"), screen=False)
     changes = zero_padding(F.pad(ops.variation(batch.data.mT, eps), (1, 0)), batch.lengths)
     return batch.unflatten(torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1))
 

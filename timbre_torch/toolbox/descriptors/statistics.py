@@ -17,11 +17,11 @@ def median(values: Tensor, lengths: Lengths = None) -> Tensor:
         >>> median(torch.tensor([4.0, 1.0, 2.0, 9.0, 9.0]), 4)
         tensor(3.)
     """
-    batch = as_batch(values, lengths, axes=("frame",))
+    batch = as_batch(values, lengths, axes=("frame",), screen=False)
     return batch.unflatten(ops.median_and_iqr(batch.data, batch.lengths)[..., 0])
 
 
 def iqr(values: Tensor, lengths: Lengths = None) -> Tensor:
     """The interquartile range: (..., frame) to (...). `lengths` counts frames."""
-    batch = as_batch(values, lengths, axes=("frame",))
+    batch = as_batch(values, lengths, axes=("frame",), screen=False)
     return batch.unflatten(ops.median_and_iqr(batch.data, batch.lengths)[..., 1])

@@ -66,7 +66,7 @@ class EnvelopeShape:
         seconds = (end - start).clamp_min(1) / self.frame_rate
         stride = (_STENCIL / seconds).clamp(1, _STENCIL).long()
         offset, amplitude = vertex(*(spectrum.gather(1, index + n * stride) for n in (-1, 0, 1)))
-        frequency = grid[index] + _MODULATION_STEP * stride * offset
+        frequency = grid[index] + _MODULATION_STEP * stride.to(offset.dtype) * offset
         found = (highest > _LEAST_MODULATION) & (seconds >= 1 / high)
         return found * frequency, found * amplitude * self.peak
 
