@@ -7,6 +7,7 @@ import torch
 from tests.contract.case import loss_of
 from tests.contract.layers import either_way, every_layer, every_learner
 from tests.tiers import quick_for
+from timbre_torch.ops.running import tables
 from timbre_torch.ops.running.tables import cached_tables
 
 CHANGES = {
@@ -33,6 +34,23 @@ def test_a_layer_built_on_meta_can_be_filled_in(case):
     case.assert_same(case.run(layer, case.sound()), case.run(case.shared(), case.sound()), 0)
 
 
+def trained(case):
+    layer = case.build(trainable=True)
+    for parameter in layer.parameters():
+        parameter.data.normal_(0, 0.01)
+    return layer
+
+
+@pytest.mark.slow
+@every_layer
+def test_a_layer_built_on_meta_can_be_assigned_its_weights(case):
+    source, signal = trained(case), case.sound(0.05)
+    with torch.device("meta"):
+        layer = case.build(trainable=True)
+    layer.load_state_dict(source.state_dict(), assign=True)
+    case.assert_same(case.run(layer, signal), case.run(source, signal), 0)
+
+
 @either_way
 def test_training_after_inference_mode(case, trainable):
     layer = case.build(trainable=trainable)
@@ -55,6 +73,32 @@ def test_no_stale_filters_after_an_optimiser_step(case):
     assert loss_of(after) != before
     fresh.load_state_dict(layer.state_dict())
     case.assert_same(after, case.run(fresh, case.sound()), 0)
+
+
+@pytest.mark.slow
+@every_learner
+def test_a_frozen_layer_keeps_its_results_and_its_weights(case):
+    source, other, signal = trained(case), trained(case), case.sound(0.05).float()
+    layer = copy.deepcopy(source).freeze()
+    assert not list(layer.parameters())
+    assert layer.state_dict().keys() == source.state_dict().keys()
+    with torch.no_grad():
+        case.assert_same(case.run(layer, signal), case.run(source, signal), 0)
+        layer.load_state_dict(other.state_dict())
+        case.assert_same(case.run(layer, signal), case.run(other, signal), 0)
+
+
+@pytest.mark.slow
+@every_learner
+@pytest.mark.parametrize("on_accelerator", [False, True])
+def test_a_trained_layer_builds_no_table_twice_once_frozen(case, on_accelerator, monkeypatch):
+    layer, signal = trained(case).requires_grad_(False), case.sound(0.05)
+    if on_accelerator:
+        monkeypatch.setattr("timbre_torch.ops.running.tiles.TILED_DEVICES", ())
+        layer.freeze()
+    case.run(layer, signal)
+    monkeypatch.setattr(tables, "_Entry", None)
+    case.run(layer, signal)
 
 
 @pytest.mark.slow

@@ -26,6 +26,21 @@ class Layer(nn.Module):
         state.pop("_tables", None)  # the empty cache in a pickle of version 0.1
         super().__setstate__(state)  # type: ignore[no-untyped-call]
 
+    def freeze(self) -> Self:
+        """End the layer's training for good, and return it.
+
+        Its parameters become buffers under the same names. On a GPU it then keeps its filter
+        tables, which it cannot do while a parameter might change unseen.
+        """
+        for layer in self._layers():
+            layer._freeze()
+        return self
+
+    def _freeze(self) -> None:
+        for name, parameter in list(self.named_parameters(recurse=False)):
+            delattr(self, name)
+            self.register_buffer(name, parameter.detach())
+
     def _with_unused_parameters(self, result: Tensor) -> Tensor:
         """Give unused parameters a gradient of zero, which `DistributedDataParallel` waits for."""
         learning = [parameter for parameter in self.parameters() if parameter.requires_grad]
@@ -45,12 +60,33 @@ class Layer(nn.Module):
         # them. So after each move or cast, constants are filled in again from their originals.
         before = {name: self.get_buffer(name) for name in self._constants}
         super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
-        for name, value in self._constants.items():
+        for name in self._constants:
             moved = self.get_buffer(name)
             if moved is not before[name]:
-                dtype = torch.promote_types(moved.dtype, torch.float32)
-                setattr(self, name, torch.tensor(value, dtype=dtype, device="cpu").to(moved.device))
+                self._fill_constant(name, moved)
         return self
+
+    def _fill_constant(self, name: str, like: Tensor) -> None:
+        dtype = torch.promote_types(like.dtype, torch.float32)
+        value = torch.tensor(self._constants[name], dtype=dtype, device="cpu")
+        setattr(self, name, value.to(like.device))
+
+    def _load_from_state_dict(
+        self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *others: Any
+    ) -> None:
+        super()._load_from_state_dict(state, prefix, metadata, *others)  # type: ignore[no-untyped-call]
+        if metadata.get("assign_to_params_buffers"):
+            # No weight replaces a constant that was built on meta, so it joins the weights.
+            own = (x for key, x in state.items() if key.startswith(prefix) and torch.is_tensor(x))
+            like = next(own, torch.empty(0, dtype=torch.float32, device="cpu"))
+            for layer in self._layers():
+                for name in layer._constants:
+                    if layer.get_buffer(name).is_meta:
+                        layer._fill_constant(name, like)
+
+    def _layers(self) -> list["Layer"]:
+        """This layer and all inside it."""
+        return [module for module in self.modules() if isinstance(module, Layer)]
 
 
 class FramedLayer(Layer):

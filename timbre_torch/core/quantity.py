@@ -1,6 +1,6 @@
 """Physical quantities that may learn, and stay valid whatever the optimiser does."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -38,6 +38,8 @@ class Quantity(Layer):
     initial: Tensor
     log_range: Tensor
     start: Tensor
+    learned: Tensor
+    """The value of a frozen quantity."""
 
     def __init__(
         self,
@@ -80,12 +82,27 @@ class Quantity(Layer):
                 f"the input is on {like.device} but the layer is on {self.initial.device}; "
                 "move one of them with .to()"
             )
+        return self.learned.to(dtype) if "learned" in self._constants else self._value(dtype)
+
+    def _value(self, dtype: torch.dtype) -> Tensor:
         initial = self.initial.to(dtype)
         if self.change is None:
             return initial
         start, log_range = self.start.to(dtype), self.log_range.to(dtype)
         moved = torch.sigmoid(start + 4 / log_range * self.change.to(dtype)) - torch.sigmoid(start)
         return initial * torch.exp(log_range * moved)
+
+    def _freeze(self) -> None:
+        super()._freeze()
+        if self.change is not None:
+            value = self._value(self.initial.dtype)
+            self.register_constant("learned", value.cpu().numpy())
+            self._fill_constant("learned", value)
+
+    def _load_from_state_dict(self, *arguments: Any) -> None:
+        super()._load_from_state_dict(*arguments)
+        if "learned" in self._constants:
+            self._freeze()
 
     def reading(self) -> LearnedQuantity:
         initial, low, high = (
