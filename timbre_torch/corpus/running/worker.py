@@ -2,12 +2,15 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from timbre_torch import ops
 from timbre_torch.core.analyser import Track
 from timbre_torch.corpus.audio.batching import Clip, decode_batches
 from timbre_torch.corpus.problems import Problem, printable
@@ -19,7 +22,19 @@ from timbre_torch.corpus.storage.frames import compute_tracks, frames_name, save
 # The seconds of sound in a batch, and the threads that decode.
 _ON_CPU, _ON_ACCELERATOR = (30, 2), (120, 4)
 # Only CUDA's own allocator raises a class that says so.
-_OUT_OF_MEMORY = ("out of memory", "allocate memory", "not enough memory", "alloc_failed")
+_OUT_OF_MEMORY = (
+    "out of memory",
+    "allocate memory",
+    "not enough memory",
+    "alloc_failed",
+    "cufft_internal_error",  # there was no room for a plan
+    "invalid buffer size",  # one array is too large for an Apple GPU
+)
+
+
+class Trouble(NamedTuple):
+    cause: str
+    is_failure: bool
 
 
 def upload(waveforms: list[NDArray[np.float32]], device: torch.device) -> torch.Tensor:
@@ -33,12 +48,27 @@ def upload(waveforms: list[NDArray[np.float32]], device: torch.device) -> torch.
     return batch.to(device, non_blocking=is_cuda)
 
 
+def _release_memory(device: torch.device) -> None:
+    """cuFFT makes its plans in the memory that PyTorch's allocator has not claimed."""
+    if device.type == "cuda":
+        with torch.cuda.device(device):
+            torch.backends.cuda.cufft_plan_cache.clear()
+        torch.cuda.empty_cache()
+    elif device.type == "mps":
+        torch.mps.empty_cache()
+
+
 class Worker:
     def __init__(self, settings: Settings, device: torch.device) -> None:
         self._settings, self._device = settings, device
         self._model = settings.build_model().to(device)
         self._capacity = float("inf")
         """The samples that a batch may hold, as far as running out of memory has taught."""
+
+    @cached_property
+    def _on_cpu(self) -> "Worker":
+        """For the sounds that do not fit on an accelerator even alone."""
+        return Worker(self._settings, torch.device("cpu"))
 
     def run(
         self, tasks: Iterable[Task], *, decode_ahead: bool = True
@@ -49,7 +79,7 @@ class Worker:
         """
         seconds, threads = _ON_CPU if self._device.type == "cpu" else _ON_ACCELERATOR
         decoders = (decode_batches(task, self._settings, seconds) for task in tasks)
-        failures: dict[Key, Problem] = {}
+        remarks: dict[Key, dict[bool, Problem]] = {}  # a warning and a failure at most
         with closing(chain_ahead(decoders, threads if decode_ahead else 1)) as batches:
             for clips, outcomes in batches:
                 rows = []
@@ -58,30 +88,33 @@ class Worker:
                         rows.append(result)
                     else:
                         key, file = clip.place[0], clip.file
-                        failures[key] = Problem(file.path, file.spans[key], result, True)
+                        problem = Problem(file.path, file.spans[key], *result)
+                        remarks.setdefault(key, {})[problem.is_failure] = problem
                 for key, problems in outcomes:
-                    problems += [failures.pop(key)] if key in failures else []
+                    problems += remarks.pop(key, {}).values()
                     # Of a span that has no row, only the first cause matters.
                     problems[:] = [one for one in problems if one.is_failure][:1] or problems
                 yield Report(rows, outcomes)
 
-    def _analyse(self, clips: list[Clip]) -> Iterator[tuple[Clip, Row | str]]:
-        """Each clip with its row, or the cause of its having none."""
+    def _analyse(self, clips: list[Clip]) -> Iterator[tuple[Clip, Row | Trouble]]:
+        """Each clip with its row, and with what went wrong."""
         while clips:
             longest = max(len(clip.waveform) for clip in clips)
             part = clips[: max(1, int(min(len(clips), self._capacity / longest)))]
             computed = self._compute(part)
+            if computed is None:
+                _release_memory(self._device)
             if computed is None and len(part) > 1:
                 self._capacity = len(part) * max(len(clip.waveform) for clip in part) / 2
                 continue
             clips = clips[len(part) :]
             for item, clip in enumerate(part):
                 if computed is None:
-                    size = f"{clip.length / clip.rate:.3g} s do not fit in {self._device} memory"
-                    yield clip, f"its {size}; cut it into shorter segments with --window"
+                    yield from self._too_long(clip)
                 elif not np.isfinite(values := computed[0][item]).all():
                     loudest = np.abs(clip.waveform).max()
-                    yield clip, f"its features overflow; its samples reach {loudest:.3g}"
+                    cause = f"its features overflow; its samples reach {loudest:.3g}"
+                    yield clip, Trouble(cause, True)
                 else:
                     frames = self._save_frames(clip, computed[1], item)
                     features = values.astype("<f4").tobytes()
@@ -90,11 +123,19 @@ class Worker:
                         Row(*clip.place, clip.first, clip.length, clip.rate, frames, features),
                     )
 
+    def _too_long(self, clip: Clip) -> Iterator[tuple[Clip, Row | Trouble]]:
+        cause = f"its {clip.length / clip.rate:.3g} s do not fit in {self._device} memory"
+        if self._device.type == "cpu":
+            yield clip, Trouble(f"{cause}; cut it into shorter segments with --window", True)
+        else:
+            yield clip, Trouble(f"{cause}, so the CPU analysed it", False)
+            yield from self._on_cpu._analyse([clip])
+
     def _compute(self, clips: list[Clip]) -> tuple[NDArray[np.float32], dict[str, Track]] | None:
         """The features (item, feature) and the frames, or None if memory runs out."""
         lengths = [len(clip.waveform) for clip in clips]
         try:
-            with torch.inference_mode():
+            with torch.inference_mode(), ops.shared_fft_plans(self._device.type != "cpu"):
                 batch = upload([clip.waveform for clip in clips], self._device)
                 features = self._model(batch, lengths).cpu().numpy()
                 if self._settings.frames is None:
