@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from timbre_torch.cli import compare, extract, features, merge, notes, report, steer
+from timbre_torch.cli import check, compare, extract, features, merge, notes, report, steer
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
 from timbre_torch.core.version import VERSION
@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (extract, merge, notes, features, report, steer, compare):
+    for command in (extract, merge, notes, features, report, steer, compare, check):
         command.add_to(commands)
     options = parser.parse_args(arguments)
     try:

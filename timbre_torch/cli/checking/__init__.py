@@ -1,0 +1,1 @@
+"""What ``timbre-torch check`` measures."""
