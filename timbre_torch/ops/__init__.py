@@ -24,7 +24,9 @@ from timbre_torch.ops.filters.bank import EDGE_REACH, analytic_power, edge_taper
 from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
 from timbre_torch.ops.filters.gammatone import GammatoneBank, gammatone_power, impulse_responses
 from timbre_torch.ops.filters.neighbourhoods import box_rms, contrasts
+from timbre_torch.ops.filters.responses import filterwise
 from timbre_torch.ops.running.stages import may_bypass
+from timbre_torch.ops.running.tables import tabulated
 from timbre_torch.ops.running.tiles import itemwise
 from timbre_torch.ops.spectra.deconvolution import deconvolve, spectral_envelope
 from timbre_torch.ops.spectra.descriptors import (
@@ -36,6 +38,7 @@ from timbre_torch.ops.spectra.descriptors import (
     spectral_shape,
     variation,
 )
+from timbre_torch.ops.spectra.gates import fade_in, gated_sums, level_above
 from timbre_torch.ops.spectra.griffin_lim import griffin_lim
 from timbre_torch.ops.spectra.moments import flatness, moments
 from timbre_torch.ops.spectra.pitch import PitchKernels, best_detunings, pitch_strengths

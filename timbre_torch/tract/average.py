@@ -103,11 +103,10 @@ class TractAverage(Layer):
             shapes = " and ".join(str(tuple(one.shape)) for one in ratios)
             raise ValueError(f"the two ratios must have one shape, got {shapes}")
         neighbourhoods.check_channels(batches[0].data, len(self.validity))
+        sizes, longest = self._boxes(batches[0].data, distances)
         tracts = []
-        for batch, box, longest in zip(
-            batches, *self._boxes(batches[0].data, distances), strict=True
-        ):
-            tract = ops.box_rms(batch.data, *_box_weights(box, longest))
+        for kind, batch in enumerate(batches):
+            tract = ops.box_rms(batch.data, *_box_weights(batch.data, sizes, kind, longest[kind]))
             tracts.append(batch.unflatten(zero_padding(tract, batch.lengths)))
         return Tracts(*tracts)
 
@@ -115,6 +114,8 @@ class TractAverage(Layer):
         self, like: Tensor, distances: CorrelationDistances | None
     ) -> tuple[Tensor, list[int]]:
         """The present sizes (tract, direction, channel), and a bound on each tract's in time."""
+        if distances is None and self.tract_reach.change is None:
+            return self.sizes.to(like.dtype), self._longest
         across, along = (
             reach(like) / reach.initial.to(like.dtype)
             for reach in (self.pattern_reach, self.tract_reach)
@@ -127,13 +128,14 @@ class TractAverage(Layer):
         return self.sizes.to(like.dtype) * stretch, [most * size for size in self._longest]
 
 
-def _box_weights(sizes: Tensor, most: int) -> tuple[Tensor, Tensor]:
+@ops.tabulated
+def _box_weights(_: Tensor, sizes: Tensor, kind: int, most: int) -> list[Tensor]:
     """Over time and across channels, for boxes that reach `sizes` cells, and at `most` in time."""
-    time, down, up = sizes[..., None]
-    lags = neighbourhoods.channel_lags(sizes[0])
+    time, down, up = sizes[kind, ..., None]
+    lags = neighbourhoods.channel_lags(time[:, 0])
     rows = _inside(torch.where(lags < 0, down, up) - lags.abs())
     columns = _inside(time - neighbourhoods.time_lags(most, time).abs())
-    return shares(columns), shares(rows)
+    return [shares(columns), shares(rows)]
 
 
 def _inside(depth: Tensor) -> Tensor:

@@ -58,17 +58,21 @@ class CenterSurround(Layer):
         batch = as_batch(cochleagram, lengths, axes=("channel", "frame"))
         initial = self.distances.initial.to(batch.data.dtype)
         neighbourhoods.check_channels(batch.data, initial.shape[1])
-        time, down, up = (
-            self.distances(batch.data) if distances is None else bounded(distances, initial)
-        )
+        present = self.distances(batch.data) if distances is None else bounded(distances, initial)
         most = self._reach(distances is not None or self.distances.change is not None)
         levels = hold_last(batch.data, batch.lengths)
-        both = ops.contrasts(levels, _in_time(time, most), _in_frequency(down, up))
+        both = ops.contrasts(levels, *_surrounds(levels, present, most))
         return Ratios(*(batch.unflatten(zero_padding(one, batch.lengths)) for one in both))
 
     def _reach(self, may_grow: bool) -> int:
         """The most frames that lie between a cell and its surround."""
         return int(self._longest * (GROWTH if may_grow else 1)) + 1
+
+
+@ops.tabulated
+def _surrounds(_: Tensor, distances: Tensor, most: int) -> list[Tensor]:
+    time, down, up = distances
+    return [_in_time(time, most), _in_frequency(down, up)]
 
 
 def _in_time(distance: Tensor, most: int) -> Tensor:

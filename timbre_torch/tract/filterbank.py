@@ -133,9 +133,14 @@ class GammachirpFilterbank(ResponseBank):
 def _response(
     frequencies: Tensor, select: slice, centers: Tensor, widths: Tensor, initial_widths: Tensor
 ) -> Tensor:
-    distance = (frequencies - centers[select, None]) / initial_widths[select, None]
+    parameters = centers[select], widths[select], initial_widths[select]
+    return ops.filterwise(*parameters, gains=_gains, frequencies=frequencies)
+
+
+def _gains(frequencies: Tensor, centers: Tensor, widths: Tensor, initial_widths: Tensor) -> Tensor:
+    distance = (frequencies - centers[:, None]) / initial_widths[:, None]
     below, above = _fade(-distance, *_LOWER_FADE), _fade(distance, *_UPPER_FADE)
-    gains = gammachirp.frequency_response(centers[select], widths[select], frequencies)
+    gains = gammachirp.frequency_response(centers, widths, frequencies)
     return gains * smooth_step(torch.minimum(below, above))
 
 

@@ -13,7 +13,7 @@ from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import peak, smooth_step
+from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.tract import filterbank, shares
 from timbre_torch.tract.average import PATTERN_REACH, TRACT_REACH, TractAverage, Tracts
 from timbre_torch.tract.center_surround import CenterSurround, Ratios
@@ -52,7 +52,7 @@ class Texture(NamedTuple):
     @property
     def area(self) -> Tensor:
         """How much each cell counts towards the area: 0 at the floor, and 1 well above it."""
-        return smooth_step(self.above_floor / _SOUNDING_DB)
+        return ops.fade_in(self.above_floor, _SOUNDING_DB)
 
 
 class TractFeatures(FramedLayer, Analyser):
@@ -201,7 +201,7 @@ class TractFeatures(FramedLayer, Analyser):
         floor = self._floor(energy)
         # The surrounds of the silent frames before a sound reach into it.
         lead = self.center_surround._reach(may_grow=True)
-        above_floor = _DB_PER_LOG * (F.pad(energy / floor, (lead, 0)) + 1).log()
+        above_floor = ops.level_above(energy, floor, lead)
         levels = above_floor + _DB_PER_LOG * floor.log()
         ratios = self.center_surround(levels, distances=distances)
         tracts = self.average(ratios, distances=distances)

@@ -1,16 +1,14 @@
 """Pulsality, tonality and noisiness (section 3.3)."""
 
-import torch
 from torch import Tensor
 
+from timbre_torch import ops
 from timbre_torch.core.analyser import Feature
 from timbre_torch.dsp.arithmetic import nonzero
 from timbre_torch.tract.average import Tracts
 
 GATE_DB, GATE_SLOPE = 8.0, 2.5
 LEAST_SHARE = 1e-6
-# The clamp keeps the gate's tails clear of slow subnormal numbers.
-_STEEPEST = 25
 
 _KINDS = {"pulsality": "pulses", "tonality": "tones", "noisiness": "neither pulses nor tones"}
 BY_ENERGY = tuple(
@@ -27,17 +25,6 @@ def log_shares(
     tracts: Tracts, weights: list[Tensor], valid: Tensor, midpoint: Tensor, slope: Tensor
 ) -> Tensor:
     """Eq. 10 and 11 over the valid channels, as (item, weighting, descriptor)."""
-    pulse, tone = (
-        ((tract - midpoint) * (4 * slope)).clamp(-_STEEPEST, _STEEPEST) for tract in tracts
-    )
-    # 1 - sigmoid would round a small share of noise away.
-    gates = pulse.sigmoid(), tone.sigmoid(), (-pulse).sigmoid() * (-tone).sigmoid()
-
-    def total(cells: Tensor) -> Tensor:
-        return (cells.sum(-1) * valid).sum(-1)
-
-    shares = [
-        torch.stack([total(gate * weight) for gate in gates], -1) / nonzero(total(weight))[:, None]
-        for weight in weights
-    ]
-    return (LEAST_SHARE + (1 - LEAST_SHARE) * torch.stack(shares, 1)).log()
+    by_channel = ops.gated_sums((tracts.pulse, tracts.tone), tuple(weights), midpoint, slope)
+    sums = (by_channel * valid[:, None]).sum(2)
+    return (LEAST_SHARE + (1 - LEAST_SHARE) * (sums[..., :3] / nonzero(sums[..., 3:]))).log()

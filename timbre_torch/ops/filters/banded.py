@@ -11,6 +11,7 @@ from torch import Tensor
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.dsp.arithmetic import matmul
 from timbre_torch.ops.basic.cutting import cut, pieces_for, truncate
+from timbre_torch.ops.running.tables import cached_tables
 from timbre_torch.ops.running.tiles import by_tiles
 
 # Outputs for each product, with one long kernel and with a short one for each channel.
@@ -27,8 +28,16 @@ def reading_matrix(weights: Tensor, offsets: Tensor, hop: int) -> Tensor:
 
 def banded_matrix(weights: Tensor) -> Tensor:
     """Weights (channel, tap), made ready for `sliding_sums`."""
+    return cached_tables(_banded, weights, weights)[0]
+
+
+def _banded(_: Tensor, weights: Tensor) -> list[Tensor]:
     block = _SINGLE_BLOCK if weights.shape[0] == 1 else _CHANNEL_BLOCK
-    return reading_matrix(weights, torch.arange(block, device=weights.device), block).mT
+    return [reading_matrix(weights, torch.arange(block, device=weights.device), block).mT]
+
+
+def _causal(like: Tensor, kernel: Tensor) -> list[Tensor]:
+    return _banded(like, kernel.flip(0)[None])
 
 
 def sliding_sums(signal: Tensor, matrix: Tensor, lead: int, count: int) -> Tensor:
@@ -47,7 +56,7 @@ def _products(spans: Tensor, *, matrix: Tensor) -> Tensor:
 
 def convolve(signal: Tensor, kernel: Tensor, lengths: Tensor | None) -> Tensor:
     """Filter (item, time) with a causal kernel, and keep its length."""
-    matrix, lead = banded_matrix(kernel.flip(0)[None]), kernel.shape[0] - 1
+    (matrix,), lead = cached_tables(_causal, kernel, kernel), kernel.shape[0] - 1
     return zero_padding(
         sliding_sums(signal[:, None], matrix, lead, signal.shape[-1])[:, 0], lengths
     )

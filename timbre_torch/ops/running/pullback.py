@@ -4,6 +4,7 @@ Autograd keeps every intermediate array of a formula and walks back through all 
 """
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import torch
@@ -35,6 +36,23 @@ def with_adjoint(
         return linear(signal)
     result: Tensor = _ByHand.apply(linear, lambda gradient: [adjoint(gradient)], False, signal)
     return result
+
+
+def recomputed(function: Callable[..., Tensor], *inputs: Tensor) -> Tensor:
+    """``function(*inputs)``, which the backward pass runs again in place of keeping its steps."""
+    needs = [x.requires_grad for x in inputs]
+
+    def pullback(gradient: Tensor, *inputs: Tensor) -> list[Tensor | None]:
+        again = torch.is_grad_enabled()
+        with torch.enable_grad():
+            # Views keep the inputs apart, where one was computed from another.
+            views = [x.view_as(x) for x in inputs]
+            result = function(*views)
+        wanted = list(compress(views, needs))
+        found = iter(torch.autograd.grad(result, wanted, gradient, create_graph=again))
+        return [next(found) if need else None for need in needs]
+
+    return with_pullback(function, pullback, *inputs)
 
 
 def _is_plain_backward(inputs: Sequence[Tensor]) -> bool:

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Hashable, Iterator
+from functools import wraps
 from typing import NamedTuple, TypeVarTuple
 
 import torch
@@ -67,6 +68,21 @@ class TableCache:
 
 
 cached_tables = TableCache()
+
+
+def tabulated(
+    build: Callable[[Tensor, *Arguments], list[Tensor]],
+) -> Callable[[Tensor, *Arguments], list[Tensor]]:
+    """Declare that ``build(like, *args)`` depends on `args`, and on the precision of `like` alone.
+
+    Its results may then be shared between calls, so nothing may write to them.
+    """
+
+    @wraps(build)
+    def tables(like: Tensor, *args: *Arguments) -> list[Tensor]:
+        return cached_tables(build, like, *args)
+
+    return tables
 
 
 def _tensors(arguments: tuple[object, ...]) -> Iterator[Tensor]:

@@ -1,0 +1,1 @@
+"""Kernels for maps (item, channel, frame) of levels."""
