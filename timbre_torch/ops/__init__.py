@@ -29,19 +29,16 @@ from timbre_torch.ops.running.stages import may_bypass
 from timbre_torch.ops.running.tables import tabulated
 from timbre_torch.ops.running.tiles import itemwise
 from timbre_torch.ops.spectra.deconvolution import deconvolve, spectral_envelope
-from timbre_torch.ops.spectra.descriptors import (
-    ROLLOFF_SHARE,
-    decrease,
-    peakiness,
-    rolloff,
-    spectral_outline,
-    spectral_shape,
-    variation,
-)
+from timbre_torch.ops.spectra.descriptors import SHAPE, SpectralRules, spectral_descriptors
 from timbre_torch.ops.spectra.gates import fade_in, gated_sums, level_above
 from timbre_torch.ops.spectra.griffin_lim import griffin_lim
 from timbre_torch.ops.spectra.moments import flatness, moments
-from timbre_torch.ops.spectra.pitch import PitchKernels, best_detunings, pitch_strengths
+from timbre_torch.ops.spectra.pitch import (
+    PitchKernels,
+    best_detunings,
+    highest_nearby,
+    pitch_strengths,
+)
 from timbre_torch.ops.spectra.plane import (
     filter_modulations,
     modulation_energies,

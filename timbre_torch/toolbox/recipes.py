@@ -1,7 +1,6 @@
 """Which descriptors come from which representation."""
 
 from collections.abc import Collection, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, cast
 
 from torch import Tensor
@@ -17,8 +16,7 @@ from timbre_torch.toolbox.representations.envelope import TemporalEnvelope
 if TYPE_CHECKING:
     from timbre_torch.toolbox.model import TimbreToolbox
 
-_SHAPE = ("centroid", "spread", "skewness", "kurtosis", "slope")
-_OUTLINE = ("decrease", "rolloff", "energy", "flatness", "crest")
+_OF_AMPLITUDES = (*ops.SHAPE, "decrease", "rolloff", "variation")
 _LAGS = tuple(f"autocorrelation_{lag + 1}" for lag in range(ops.LAGS))
 # The paper's envelope serves for these. It is too slow for an attack, a quick decay or a tremolo.
 _OF_SLOW_ENVELOPE = ("temporal_centroid", "effective_duration")
@@ -113,27 +111,17 @@ def _of_spectrogram(
     square: bool = False,
 ) -> dict[str, Tensor]:
     """With `square`, the energy and the roll-off are those of the squared values."""
-    found = {}
-    if any(name in wanted for name in _SHAPE):
-        found.update(_named(_SHAPE, spectral.moments(values, axis)))
-    if any(name in wanted for name in _OUTLINE):
-        outline = partial(
-            ops.spectral_outline, square=square, eps=settings.eps, floor=settings.flatness_floor
-        )
-        found.update(_named(_OUTLINE, spectral.per_frame(outline, values, axis).unbind(-1)))
-    if "variation" in wanted:
-        found["variation"] = spectral.variation(values, frames, eps=settings.eps)
-    return found
+    rules = ops.SpectralRules(square, eps=settings.eps, flatness_floor=settings.flatness_floor)
+    return spectral.describe(list(wanted), values, axis, frames, rules)
 
 
 def _of_partials(partials: Partials, frames: Tensor | None) -> dict[str, Tensor]:
     amplitudes, frequencies, f0, energy, strength, _ = partials
     bands = ("tristimulus_1", "tristimulus_2", "tristimulus_3")
     return {
-        **_named(_SHAPE, spectral.moments(amplitudes, frequencies)),
-        "decrease": spectral.decrease(amplitudes),
-        "rolloff": spectral.rolloff(amplitudes, frequencies, square=True),
-        "variation": spectral.variation(amplitudes, frames),
+        **spectral.describe(
+            _OF_AMPLITUDES, amplitudes, frequencies, frames, ops.SpectralRules(square=True)
+        ),
         "energy": energy,
         "harmonic_energy": harmonic.harmonic_energy(amplitudes),
         "noise_energy": harmonic.noise_energy(amplitudes, energy),

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from timbre_torch.core.lengths import lengths_of, padding_weights, per_item
 from timbre_torch.dsp.decisions import indices, with_gradient
+from timbre_torch.ops.running.kernels import fused
 from timbre_torch.ops.running.modes import wants_gradient
 
 _RANK_SPREAD = 0.1  # as a share of the frames
@@ -19,7 +20,7 @@ def median_and_iqr(
     """
     if lengths is not None:
         values = values.masked_fill(padding_weights(values, lengths) == 0, torch.inf)
-    ordered = values.sort().values
+    ordered = _ascending(values)
     last = per_item(lengths_of(values, lengths), values) - 1
     quarters = torch.arange(1, 4, dtype=values.dtype, device=values.device) / 4
     place = (quarters * (last + 2 * margin) - margin).clamp_min(0).expand(*values.shape[:-1], 3)
@@ -30,6 +31,11 @@ def median_and_iqr(
         quartiles = with_gradient(quartiles, smooth_quantiles(ordered, last + 1, quarters))
     first, middle, third = quartiles.unbind(-1)
     return torch.stack([middle, scale * (third - first)], -1)
+
+
+@fused("sorting")
+def _ascending(values: Tensor) -> Tensor:
+    return values.sort().values
 
 
 def smooth_quantiles(ordered: Tensor, count: Tensor, shares: Tensor) -> Tensor:

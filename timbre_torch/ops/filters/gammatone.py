@@ -8,16 +8,18 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.dsp.arithmetic import matmul
 from timbre_torch.dsp.scales import erb_width
-from timbre_torch.ops.basic.cutting import cut
+from timbre_torch.ops.basic.cutting import cut, pieces_for, truncate
 from timbre_torch.ops.basic.elementwise import sum_of_squares
 from timbre_torch.ops.filters.banded import reading_matrix
+from timbre_torch.ops.running.kernels import fused
 from timbre_torch.ops.running.tables import cached_tables
-from timbre_torch.ops.running.tiles import by_items, by_tiles
+from timbre_torch.ops.running.tiles import by_items
 
 _DECAY_PER_ERB = 2 * math.pi * 1.019
 # After so many time constants the response is below 1e-4 of its peak.
@@ -49,33 +51,41 @@ def impulse_responses(centers: Tensor, widths: Tensor, taps: int, sample_rate: f
     return envelope[:, None] * torch.stack([phase.cos(), phase.sin()], 1)
 
 
+@fused("spectra.gammatone")
 def gammatone_power(
     signal: Tensor, _: Tensor | None, bank: GammatoneBank, grid: FrameGrid
 ) -> Tensor:
     """(item, time) to (item, frame, band): the mean squared envelope over the hop round a frame."""
-    groups, count = _groups(bank.nominal_centers, grid), grid.count(signal.shape[-1])
+    groups, count = groups_of(bank.nominal_centers, grid), grid.count(signal.shape[-1])
     layout = groups, grid.sample_rate, grid.period
     matrices = cached_tables(_matrices, signal, bank.centers, bank.widths, *layout)
-    powers = [
-        _group_power(signal, matrix=matrix, group=group, hop=grid.period, count=count)
-        for group, matrix in zip(groups, matrices, strict=True)
-    ]
-    return torch.cat(powers, -1)
+    return _powers(signal, matrices=matrices, groups=groups, hop=grid.period, count=count)
 
 
-class _Group(NamedTuple):
+class Group(NamedTuple):
+    """Neighbouring bands, read so many times a hop."""
+
     start: int
     stop: int
     taps: int
     readings: int
 
+    def weights(self, centers: Tensor, widths: Tensor, sample_rate: float) -> Tensor:
+        """(band, part, tap), from the earliest sample on."""
+        bands = slice(self.start, self.stop)
+        return impulse_responses(centers[bands], widths[bands], self.taps, sample_rate).flip(-1)
 
-def _groups(centers: tuple[float, ...], grid: FrameGrid) -> tuple[_Group, ...]:
+    def offsets(self, hop: int, device: torch.device) -> Tensor:
+        """Of the readings within a hop."""
+        return (2 * torch.arange(self.readings, device=device) + 1) * hop // (2 * self.readings)
+
+
+def groups_of(centers: tuple[float, ...], grid: FrameGrid) -> tuple[Group, ...]:
     widths = [erb_width(center) for center in centers]
     ranks = [math.floor(_GROUPS_PER_OCTAVE * math.log2(widths[-1] / width)) for width in widths]
     starts = [band for band, rank in enumerate(ranks) if band == 0 or rank != ranks[band - 1]]
     return tuple(
-        _Group(
+        Group(
             start,
             stop,
             math.ceil(_TIME_CONSTANTS * grid.sample_rate / (_DECAY_PER_ERB * widths[start])),
@@ -86,25 +96,34 @@ def _groups(centers: tuple[float, ...], grid: FrameGrid) -> tuple[_Group, ...]:
 
 
 def _matrices(
-    like: Tensor, centers: Tensor, widths: Tensor, groups: tuple[_Group, ...], rate: float, hop: int
+    like: Tensor, centers: Tensor, widths: Tensor, groups: tuple[Group, ...], rate: float, hop: int
 ) -> list[Tensor]:
-    """For each group, from a hop and the samples before it to (band x part x reading)."""
+    """For each group (band x part x reading, age, sample): the weights of hops of each age."""
     matrices = []
-    for start, stop, taps, readings in groups:
-        kernels = impulse_responses(centers[start:stop], widths[start:stop], taps, rate)
-        offsets = (2 * torch.arange(readings, device=like.device) + 1) * hop // (2 * readings)
-        weights = kernels.flatten(0, 1).flip(-1)
-        matrices.append(reading_matrix(weights, offsets, hop).flatten(0, 1).mT)
+    for group in groups:
+        weights = group.weights(centers, widths, rate).flatten(0, 1) / math.sqrt(group.readings)
+        matrix = reading_matrix(weights, group.offsets(hop, like.device), hop).flatten(0, 1)
+        whole_hops = F.pad(matrix, (-matrix.shape[1] % hop, 0))
+        matrices.append(whole_hops.view(len(matrix), -1, hop).flip(1))
     return matrices
 
 
-# Cutting a few items at a time keeps the gradient of the overlapping frames small.
-@by_items(lambda _, matrix, count, **__: count * len(matrix))
-def _group_power(signal: Tensor, *, matrix: Tensor, group: _Group, hop: int, count: int) -> Tensor:
-    frames = cut(signal, matrix.shape[0], hop, group.taps - 1 + hop // 2, count)
-    return _energies(frames, matrix=matrix, bands=group.stop - group.start) / group.readings
-
-
-@by_tiles()
-def _energies(frames: Tensor, *, matrix: Tensor, bands: int) -> Tensor:
-    return sum_of_squares(matmul(frames.contiguous(), matrix).view(*frames.shape[:2], bands, -1))
+@by_items(lambda _, matrices, count, **__: count * max(x[..., 0].numel() for x in matrices))
+def _powers(
+    signal: Tensor, *, matrices: list[Tensor], groups: tuple[Group, ...], hop: int, count: int
+) -> Tensor:
+    """Hops are weighted first and delayed afterwards, since overlapping frames are far larger."""
+    most = max(matrix.shape[1] for matrix in matrices)
+    hops = cut(signal, hop, hop, (most - 1) * hop + hop // 2, pieces_for(count, 1) + most).mT
+    powers = []
+    for group, matrix in zip(groups, matrices, strict=True):
+        rows, ages, _ = matrix.shape
+        weights = matrix.flatten(0, 1).expand(signal.shape[0], -1, -1)
+        parts = matmul(weights, hops[..., most - ages :]).view(signal.shape[0], rows, -1)
+        # Read in rows that are one shorter, each age lies one hop further on than the last.
+        delayed = torch.unflatten(parts[..., ages - 1 : -1], -1, (ages, -1))
+        readings = truncate(delayed.sum(2), count)
+        powers.append(
+            sum_of_squares(torch.unflatten(readings, 1, (group.stop - group.start, -1)).mT)
+        )
+    return torch.cat(powers, 1).mT

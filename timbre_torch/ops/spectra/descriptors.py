@@ -3,52 +3,118 @@
 `axis` holds the frequencies, and broadcasts against the spectra.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.dsp.arithmetic import TINY, nonzero, shares
 from timbre_torch.dsp.decisions import indices, with_gradient
 from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
+from timbre_torch.ops.running.kernels import fused
 from timbre_torch.ops.running.modes import wants_gradient
 from timbre_torch.ops.running.tiles import by_items, by_tiles
 from timbre_torch.ops.spectra.moments import central_moments, flatness_of_relative, standardise
 
-ROLLOFF_SHARE = 0.95
+SHAPE = ("centroid", "spread", "skewness", "kurtosis", "slope")
+DECREASE_FLOOR = 1e-6
 # A spread below this, in the unit of the frequencies, has no skewness or kurtosis.
 _RESOLUTION = 1e-2
-_DECREASE_FLOOR = 1e-6
+_SUMS_FOR = {**dict.fromkeys(SHAPE, ("moments",)), "variation": ("change", "size")}
 
 
-def spectral_shape(values: Tensor, axis: Tensor) -> Tensor:
-    """(item, frame, 5): centroid, spread, skewness, kurtosis and slope (Eq. 7 to 11)."""
-    moments, middle = _central_moments(values, axis), axis.mean(-1)
-    shape = standardise(moments, _RESOLUTION)
+class SpectralRules(NamedTuple):
+    square: bool = False
+    """Whether the energy and the roll-off are those of the squared values."""
+    share: float = 0.95
+    """Of the energy, below the roll-off."""
+    eps: float = 0.0
+    """Added to the values for flatness and crest, and to the variation's product of norms."""
+    flatness_floor: float = 1e-10
+
+
+def spectral_descriptors(
+    values: Tensor,
+    axis: Tensor,
+    floor: Tensor | None = None,
+    *,
+    names: Sequence[str],
+    rules: SpectralRules,
+) -> dict[str, Tensor]:
+    """Descriptors (item, frame) of the values, or with a `floor` of ``(values - floor).relu()``.
+
+    The floor is (item, 1, bin) or (item, 1, 1). The names are those of `SHAPE` (Eq. 7 to 11),
+    decrease, rolloff, energy, flatness, crest, and variation, which is 0 in the first frame.
+    """
+    needed = [key for name in names for key in _SUMS_FOR.get(name, (name,))]
+    found = _frame_sums(values, axis, floor, keys=tuple(dict.fromkeys(needed)), rules=rules)
+    if "moments" in found:
+        found.update(zip(SHAPE, _shape(found["moments"], axis), strict=True))
+    if "change" in found:
+        found["variation"] = _variation(found["change"], found["size"], rules.eps)
+    return {name: found[name] for name in names}
+
+
+def _shape(moments: Tensor, axis: Tensor) -> tuple[Tensor, ...]:
+    shape, middle = standardise(moments, _RESOLUTION), axis.mean(-1)
     slope = (shape.centroid - middle) / nonzero(sum_of_squares(axis - middle[..., None]))
-    return torch.stack([*shape, slope * (moments[..., 0] > TINY)], -1)
+    return *shape, slope * (moments[..., 0] > TINY)
 
 
-_central_moments = by_tiles()(central_moments)
+def _variation(change: Tensor, sizes: Tensor, eps: float) -> Tensor:
+    """Eq. 24."""
+    change, before, after = change[:, 1:], sizes[:, :-1], sizes[:, 1:]
+    if eps:
+        return F.pad(change + (1 - change) * eps / add_floor(before * after, eps), (1, 0))
+    return F.pad(change * (torch.minimum(before, after) > 0), (1, 0))
+
+
+@fused("spectra.descriptors")
+@by_items()
+def _frame_sums(
+    values: Tensor,
+    axis: Tensor,
+    floor: Tensor | None,
+    *,
+    keys: tuple[str, ...],
+    rules: SpectralRules,
+) -> dict[str, Tensor]:
+    """All that has to look at every bin."""
+    values = values if floor is None else (values - floor).relu()
+    found = _within_frames(values, axis, keys=keys, rules=rules)
+    if "change" in keys:
+        found["change"], found["size"] = _changes(values)
+    return {key: found[key] for key in keys}
 
 
 @by_tiles()
-def spectral_outline(
-    values: Tensor, axis: Tensor, square: bool, eps: float, floor: float
-) -> Tensor:
-    """(item, frame, 5): `decrease`, `rolloff`, energy and `peakiness`, after adding `eps`."""
-    powers = values.square() if square else values
-    sums = torch.stack([decrease(values), rolloff(powers, axis), powers.sum(-1)], -1)
-    return torch.cat([sums, peakiness(add_floor(values, eps) if eps else values, floor)], -1)
+def _within_frames(
+    values: Tensor, axis: Tensor, *, keys: tuple[str, ...], rules: SpectralRules
+) -> dict[str, Tensor]:
+    powers = values.square() if rules.square else values
+    found = {"energy": powers.sum(-1)}
+    if "moments" in keys:
+        found["moments"] = central_moments(values, axis)
+    if "decrease" in keys:
+        found["decrease"] = _decrease(values)
+    if "rolloff" in keys:
+        found["rolloff"] = _rolloff(powers, axis, rules.share)
+    if "flatness" in keys or "crest" in keys:
+        lifted = add_floor(values, rules.eps) if rules.eps else values
+        found["flatness"], found["crest"] = _peakiness(lifted, rules.flatness_floor)
+    return found
 
 
-def decrease(values: Tensor) -> Tensor:
+def _decrease(values: Tensor) -> Tensor:
     """Eq. 12."""
     first, others = values[..., :1], values[..., 1:]
-    weights = (indices(others) + 1).reciprocal()
-    slopes = (others * weights).sum(-1) - first[..., 0] * weights.sum()
-    return slopes / nonzero(others.sum(-1).add(first[..., 0], alpha=_DECREASE_FLOOR))
+    slopes = ((others - first) / indices(values)[1:]).sum(-1)
+    return slopes / nonzero(others.sum(-1).add(first[..., 0], alpha=DECREASE_FLOOR))
 
 
-def rolloff(powers: Tensor, axis: Tensor, share: float = ROLLOFF_SHARE) -> Tensor:
+def _rolloff(powers: Tensor, axis: Tensor, share: float) -> Tensor:
     """Eq. 13, with the gradient of `smooth_rolloff`."""
     running = powers.detach().cumsum(-1).contiguous()
     total = running[..., -1:]
@@ -68,24 +134,18 @@ def smooth_rolloff(powers: Tensor, axis: Tensor, share: float) -> Tensor:
     return axis[..., 0] + (short * axis.diff()).sum(-1)
 
 
-def peakiness(values: Tensor, floor: float) -> Tensor:
-    """(..., 2): flatness and crest (Eq. 14 and 15)."""
+def _peakiness(values: Tensor, floor: float) -> tuple[Tensor, Tensor]:
+    """Flatness and crest (Eq. 14 and 15)."""
     mean = values.mean(-1, keepdim=True)
     relative = values / nonzero(mean)
-    flatness = flatness_of_relative(relative, floor) * (mean[..., 0] > TINY)
-    return torch.stack([flatness, relative.amax(-1)], -1)
+    return flatness_of_relative(relative, floor) * (mean[..., 0] > TINY), relative.amax(-1)
 
 
-@by_items()
-def variation(values: Tensor, eps: float) -> Tensor:
-    """Eq. 24, between each frame of (item, frame, bin) and the next."""
+def _changes(values: Tensor) -> tuple[Tensor, Tensor]:
+    """One minus each frame's normalised correlation with the one before, and its norm."""
     totals = values.sum(-1, keepdim=True)
     scaled = values / nonzero(totals)
     norms = nonzero(torch.linalg.vector_norm(scaled, dim=-1, keepdim=True))
     # Half the squared distance of unit vectors is the same, and keeps small values precise.
     change = sum_of_squares((scaled / norms).diff(dim=1)) / 2
-    if eps:
-        sizes = (totals * norms)[..., 0]
-        return change + (1 - change) * eps / add_floor(sizes[:, 1:] * sizes[:, :-1], eps)
-    sounding = totals[..., 0] > TINY
-    return change * (sounding[:, 1:] & sounding[:, :-1])
+    return F.pad(change, (1, 0)), (F.threshold(totals, TINY, 0.0) * norms)[..., 0]

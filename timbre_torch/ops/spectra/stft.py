@@ -9,7 +9,8 @@ from timbre_torch.dsp.arithmetic import matmul, nonzero
 from timbre_torch.ops.basic import fourier
 from timbre_torch.ops.basic.cutting import cut, overlap_add, truncate
 from timbre_torch.ops.basic.elementwise import modulus, squared_modulus
-from timbre_torch.ops.running.tiles import by_tiles
+from timbre_torch.ops.running.kernels import fused
+from timbre_torch.ops.running.tiles import by_items, by_tiles
 
 
 class STFT(NamedTuple):
@@ -49,20 +50,22 @@ def spectrogram(
     signal: Tensor, stft: STFT, *, power: bool = False, bins: int | None = None
 ) -> Tensor:
     """Magnitudes or powers, of the first `bins` or of all."""
-    return _spectrogram(stft.frames(signal), stft, power, bins or stft.size // 2 + 1)
+    most = stft.size // 2 + 1
+    return _spectrogram(signal, stft, power, most if bins is None else min(bins, most))
+
+
+@fused("spectra.stft")
+def _spectrogram(signal: Tensor, stft: STFT, power: bool, bins: int) -> Tensor:
+    return _moduli(stft.frames(signal), stft, power, bins)
 
 
 @by_tiles()
-def _spectrogram(frames: Tensor, stft: STFT, power: bool, bins: int) -> Tensor:
+def _moduli(frames: Tensor, stft: STFT, power: bool, bins: int) -> Tensor:
     spectra = stft.transform(frames)
     return truncate(squared_modulus(spectra) if power else modulus(spectra), bins)
 
 
-def weighted_power(signal: Tensor, stft: STFT, weights: Tensor) -> Tensor:
+@by_items(lambda _, stft, weights: stft.frame_count * len(weights))
+def weighted_power(signal: Tensor, *, stft: STFT, weights: Tensor) -> Tensor:
     """(item, frame, band): the powers times `weights` (bin, band)."""
-    return _weighted_power(stft.frames(signal), stft, weights=weights)
-
-
-@by_tiles()
-def _weighted_power(frames: Tensor, stft: STFT, *, weights: Tensor) -> Tensor:
-    return matmul(squared_modulus(stft.transform(frames))[..., : weights.shape[0]], weights)
+    return matmul(spectrogram(signal, stft, power=True, bins=weights.shape[0]), weights)

@@ -2,48 +2,57 @@
 
 import math
 
-import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.dsp.arithmetic import nonzero, safe_sqrt
+from timbre_torch.dsp.arithmetic import matmul, nonzero, safe_sqrt
 from timbre_torch.dsp.decisions import with_gradient
+from timbre_torch.ops.basic.cutting import cut, pieces_for
 from timbre_torch.ops.basic.elementwise import sum_of_squares
+from timbre_torch.ops.running.kernels import fused
 from timbre_torch.ops.running.modes import wants_gradient
-from timbre_torch.ops.running.pullback import with_pullback
 from timbre_torch.ops.running.tiles import by_tiles
 
 LAGS = 12
+_BLOCK = 16
 
 
-@by_tiles()
 def autocorrelation(frames: Tensor) -> Tensor:
     """(item, frame, lag): at lags from 1 to `LAGS`, over that at 0."""
-    products = with_pullback(_lagged_products, _lagged_pullback, frames)
+    products = _lagged_products(frames)
     return products[..., 1:] / nonzero(products[..., :1])
 
 
+@fused("spectra.waveform")
+@by_tiles()
 def _lagged_products(frames: Tensor) -> Tensor:
-    size = frames.shape[-1]
-    products = (frames[..., lag:] * frames[..., : max(size - lag, 0)] for lag in range(LAGS + 1))
-    return torch.stack([product.sum(-1) for product in products], -1)
+    """One matrix product pairs the samples of short blocks. Each lag is one of its diagonals."""
+    width = _BLOCK + LAGS
+    spans = cut(frames, width, _BLOCK, 0, pieces_for(frames.shape[-1], _BLOCK)).contiguous()
+    pairs = matmul(spans[..., :_BLOCK].mT, spans).flatten(-2)
+    diagonals = F.pad(pairs, (0, _BLOCK)).view(*frames.shape[:2], _BLOCK, width + 1)
+    return diagonals[..., : LAGS + 1].sum(-2)
 
 
-def _lagged_pullback(slopes: Tensor, frames: Tensor) -> list[Tensor]:
-    """Each sample meets the one a lag before it and the one a lag after it."""
-    padded, total = F.pad(frames, (LAGS, LAGS)), 2 * slopes[..., :1] * frames
-    for lag in range(1, LAGS + 1):
-        for start in (LAGS - lag, LAGS + lag):
-            total.addcmul_(slopes[..., lag, None], padded.narrow(-1, start, frames.shape[-1]))
-    return [total]
+def zero_crossings(frames: Tensor) -> Tensor:
+    """The changes of sign round each frame's mean, with the gradient of `expected_crossings`."""
+    means = frames.mean(-1, keepdim=True)
+    # The product passes a NaN on, which no comparison does.
+    count = _sign_changes(frames.detach(), means.detach()) + 0 * means[..., 0].detach()
+    return with_gradient(count, _stand_in(frames, means)) if wants_gradient(frames) else count
+
+
+@fused("spectra.waveform")
+@by_tiles()
+def _sign_changes(frames: Tensor, means: Tensor) -> Tensor:
+    above, below = frames > means, frames < means
+    changes = (above[..., 1:] ^ above[..., :-1]) | (below[..., 1:] ^ below[..., :-1])
+    return changes.sum(-1, dtype=frames.dtype)
 
 
 @by_tiles()
-def zero_crossings(frames: Tensor) -> Tensor:
-    """The changes of sign round each frame's mean, with the gradient of `expected_crossings`."""
-    centered = frames - frames.mean(-1, keepdim=True)
-    count = centered.detach().sign().diff().abs_().clamp_max_(1).sum(-1)
-    return with_gradient(count, expected_crossings(centered)) if wants_gradient(centered) else count
+def _stand_in(frames: Tensor, means: Tensor) -> Tensor:
+    return expected_crossings(frames - means)
 
 
 def expected_crossings(signal: Tensor) -> Tensor:

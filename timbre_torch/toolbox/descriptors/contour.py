@@ -11,7 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.dsp.arithmetic import matmul, nonzero, safe_sqrt, weighted_mean
+from timbre_torch.dsp.arithmetic import matmul, nonzero, safe_sqrt, shares, weighted_mean
 from timbre_torch.dsp.decisions import (
     between,
     first_reaching,
@@ -74,16 +74,19 @@ def mean_slope(times: Tensor, levels: Tensor, used: Tensor, deviation: float) ->
     weights = used * torch.exp(-(((middles - 0.5) / deviation) ** 2) / 2)
     efforts = times.diff()
     slopes = levels.diff() / nonzero(efforts) * (efforts > 0)
-    return (weights * slopes).sum(-1, keepdim=True) / nonzero(weights.sum(-1, keepdim=True))
+    return weighted_mean(slopes, weights)
 
 
 def fit_exponential(curve: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
     """The line through the curve's logarithm (Eq. 5): its slope a frame, and its exponential."""
     logarithm = curve.clamp_min(_LOG_FLOOR).log()
-    level = weighted_mean(logarithm, weights)
-    time = indices(curve) - weighted_mean(indices(curve), weights)
-    variance = weighted_mean(time.square(), weights)
-    slope = weighted_mean(time * (logarithm - level), weights) / variance.clamp_min(0.25)
+    portions, index = shares(weights), indices(curve)
+
+    def mean(values: Tensor) -> Tensor:
+        return (portions * values).sum(-1, keepdim=True)
+
+    level, time = mean(logarithm), index - mean(index)
+    slope = mean(time * (logarithm - level)) / mean(time.square()).clamp_min(0.25)
     return slope, (level + slope * time * (weights > 0)).exp()
 
 

@@ -5,11 +5,9 @@ has shape (bin,), or the spectrogram's shape when they change, as those of parti
 frame reads 0.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch import ops
@@ -17,7 +15,8 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_range
 from timbre_torch.core.lengths import zero_padding
 
-FLATNESS_FLOOR = 1e-10
+_PAPER = ops.SpectralRules()
+FLATNESS_FLOOR = _PAPER.flatness_floor
 
 
 def per_frame(measure: Callable[..., Tensor], spectrogram: Tensor, *frequencies: Tensor) -> Tensor:
@@ -40,9 +39,39 @@ def _frequency_axis(frequencies: Tensor, spectrogram: Tensor) -> Tensor:
     return frequencies[None, None]
 
 
+def describe(
+    names: Sequence[str],
+    spectrogram: Tensor,
+    frequencies: Tensor,
+    frames: Tensor | None = None,
+    rules: ops.SpectralRules = _PAPER,
+    floor: Tensor | None = None,
+) -> dict[str, Tensor]:
+    """Several descriptors at once, of a spectrogram that is zero past each item's `frames`.
+
+    With a `floor` (item, bin, 1) or (item, 1, 1), they describe what stands above it.
+    """
+    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
+    axis = _frequency_axis(frequencies, spectrogram).to(batch.data.dtype)
+    floor = None if floor is None else floor.mT
+    found = ops.spectral_descriptors(batch.data.mT, axis, floor, names=names, rules=rules)
+    if "variation" in found:
+        changes = zero_padding(found["variation"], frames)
+        found["variation"] = torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1)
+    return {name: batch.unflatten(values) for name, values in found.items()}
+
+
+def _without_frequencies(
+    name: str, spectrogram: Tensor, lengths: Lengths = None, rules: ops.SpectralRules = _PAPER
+) -> Tensor:
+    batch = as_batch(spectrogram, lengths, axes=("bin", "frame"))
+    unused = batch.data.new_zeros(batch.data.shape[1])
+    return batch.unflatten(describe([name], batch.data, unused, batch.lengths, rules)[name])
+
+
 def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
     """Centroid, spread, skewness, kurtosis and slope together."""
-    return per_frame(ops.spectral_shape, spectrogram, frequencies).unbind(-1)
+    return tuple(describe(ops.SHAPE, spectrogram, frequencies).values())
 
 
 def centroid(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
@@ -77,7 +106,7 @@ def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
 
 def decrease(spectrogram: Tensor) -> Tensor:
     """The mean slope from the first bin to each of the others (Eq. 12)."""
-    return per_frame(ops.decrease, spectrogram)
+    return _without_frequencies("decrease", spectrogram)
 
 
 def rolloff(
@@ -85,24 +114,22 @@ def rolloff(
     frequencies: Tensor,
     *,
     square: bool = False,
-    share: float = ops.ROLLOFF_SHARE,
+    share: float = _PAPER.share,
 ) -> Tensor:
     """The frequency of the first bin at which the running sum passes `share` (Eq. 13).
 
     The sum is one of powers, so set `square` for magnitudes. The gradient is a smooth stand-in's.
     """
-    measure = partial(ops.rolloff, share=check_range("share", share, 0.01, 0.999))
-    return per_frame(measure, _powers(spectrogram, square), frequencies)
+    rules = ops.SpectralRules(
+        check_flag("square", square), check_range("share", share, 0.01, 0.999)
+    )
+    return describe(["rolloff"], spectrogram, frequencies, rules=rules)["rolloff"]
 
 
 def energy(spectrogram: Tensor, *, square: bool = False) -> Tensor:
     """The sum of each frame's powers (section III-B1). Set `square` for magnitudes."""
-    return _powers(spectrogram, square).sum(-2)
-
-
-def _powers(spectrogram: Tensor, square: bool) -> Tensor:
-    batch = as_batch(spectrogram, None, axes=("bin", "frame"))
-    return batch.unflatten(batch.data.square() if check_flag("square", square) else batch.data)
+    rules = ops.SpectralRules(check_flag("square", square))
+    return _without_frequencies("energy", spectrogram, rules=rules)
 
 
 def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0) -> Tensor:
@@ -111,17 +138,15 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
     The first frame copies the second. `lengths` counts frames. `eps` is added to the product of
     the norms; without it, a frame that follows silence reads 0.
     """
-    eps = check_range("eps", eps, 0)
-    batch = as_batch(spectrogram, lengths, axes=("bin", "frame"))
-    changes = zero_padding(F.pad(ops.variation(batch.data.mT, eps), (1, 0)), batch.lengths)
-    return batch.unflatten(torch.cat([changes[:, :2].sum(-1, keepdim=True), changes[:, 1:]], -1))
+    rules = ops.SpectralRules(eps=check_range("eps", eps, 0))
+    return _without_frequencies("variation", spectrogram, lengths, rules)
 
 
 def flatness(spectrogram: Tensor) -> Tensor:
     """The geometric over the arithmetic mean (Eq. 14), after adding 1e-10 of the latter."""
-    return per_frame(partial(ops.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 0]
+    return _without_frequencies("flatness", spectrogram)
 
 
 def crest(spectrogram: Tensor) -> Tensor:
     """The maximum over the arithmetic mean (Eq. 15)."""
-    return per_frame(partial(ops.peakiness, floor=FLATNESS_FLOOR), spectrogram)[..., 1]
+    return _without_frequencies("crest", spectrogram)

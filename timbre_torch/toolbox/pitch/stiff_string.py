@@ -45,21 +45,16 @@ def nearest_peaks(
 
     Both come from a parabola through the logarithms. Without a peak, the amplitude is 0.
     """
-    reach, last = round(_MOST_LEEWAY / spacing), power.shape[-1] - 1
-    steps = torch.arange(-reach, reach + 1, dtype=power.dtype, device=power.device)
-    places = (expected / spacing).round()[..., None] + steps
     leeway = torch.minimum(_LEEWAY + _RELATIVE_LEEWAY * expected, f0 / 3)
-    allowed = (steps.abs() * spacing <= leeway[..., None]) & (places > 0) & (places < last)
-    bins = places.clamp(0, last).long()
-    nearby = power.detach().gather(-1, bins.flatten(-2)).view(bins.shape) * allowed
-    highest, choice = nearby.max(-1, keepdim=True)
-    index = bins.gather(-1, choice)[..., 0]
+    centers, leeways = (expected.detach() / spacing).round(), leeway.detach() / spacing
+    reach = round(_MOST_LEEWAY / spacing)
+    highest, index = ops.highest_nearby(power.detach(), centers, leeways, reach=reach)
 
     floor = ops.add_floor(_FLOOR * power.detach().amax(-1, keepdim=True), TINY)
     levels = torch.stack(neighbours(power, index))
     before, at, after = (levels.clamp_min(TINY).log() / 2).unbind()
     found = (at >= before) & (at >= after) & (2 * at - before - after > _LEAST_BEND)
-    found = found & (highest[..., 0] > floor)
+    found = found & (highest > floor)
     offset, level = vertex(before * found, at * found, after * found)
     return torch.where(found, (index + offset) * spacing, expected), level.exp() * found
 

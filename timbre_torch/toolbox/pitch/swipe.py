@@ -80,9 +80,8 @@ class _Resolution(Layer):
         # Long windows need only overlap by half. The frames between are interpolated.
         step = max(1, size // (2 * hop))
         sparse = count if step == 1 else ops.pieces_for(count, step) + 1
-        found = ops.pitch_strengths(
-            signal, ops.STFT(window, size, step * hop, size // 2, sparse), kernels
-        )
+        stft = ops.STFT(window, size, step * hop, size // 2, sparse)
+        found = ops.pitch_strengths(signal, stft=stft, tables=kernels)
         if step > 1:
             progress = indices(window[:step])[:, None] / step
             found = torch.lerp(found[:, :-1, None], found[:, 1:, None], progress).flatten(1, 2)

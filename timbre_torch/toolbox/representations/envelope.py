@@ -71,14 +71,17 @@ class TemporalEnvelope(FramedLayer):
         return zero_padding(modulus * loudest, self.grid.count(lengths))
 
     def _smooth(self, modulus: Tensor, frames: Tensor | None) -> Tensor:
-        size = fft_size(self._taps)
-        angle = (
-            math.pi / size * torch.arange(size // 2 + 1, dtype=modulus.dtype, device=modulus.device)
-        )
-        corner = torch.tan(math.pi / self.frame_rate * self.cutoff(modulus))
-        # The bilinear transform's s is the ratio of these two, which stay finite at Nyquist.
-        above, below = angle.sin(), corner * angle.cos()
-        pair = torch.complex(below.square() - above.square(), above * below)
-        butterworth = below**3 / (torch.complex(below, above) * pair)
-        kernel = torch.fft.irfft(butterworth)[: self._taps]
+        (kernel,) = _butterworth(modulus, self.cutoff(modulus), self.frame_rate, self._taps)
         return self._settings.convolve(modulus, kernel, frames)
+
+
+@ops.tabulated
+def _butterworth(like: Tensor, cutoff: Tensor, frame_rate: float, taps: int) -> list[Tensor]:
+    """The impulse response."""
+    size = fft_size(taps)
+    angle = math.pi / size * torch.arange(size // 2 + 1, dtype=like.dtype, device=like.device)
+    corner = torch.tan(math.pi / frame_rate * cutoff)
+    # The bilinear transform's s is the ratio of these two, which stay finite at Nyquist.
+    above, below = angle.sin(), corner * angle.cos()
+    pair = torch.complex(below.square() - above.square(), above * below)
+    return [torch.fft.irfft(below**3 / (torch.complex(below, above) * pair))[:taps]]

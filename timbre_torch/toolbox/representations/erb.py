@@ -104,34 +104,46 @@ class ERBSpectrogram(ERBBands):
 
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
         rate, settings = self.sample_rate, self._settings
-        length = round(_WINDOW * rate)
-        size = fft_size(length)
-        age = torch.arange(length - 1, -1, -1, dtype=signal.dtype, device=signal.device) / rate
-        window = age**3 * torch.exp(-2 * math.pi * _WINDOW_DECAY * age)
-        window = window / window.amax(-1)
-        weights = self._weights(size, signal)
-        if settings.calibrated:
-            weights = weights * (framing.energy_scale(window, size).square() * size / rate)
-        else:
-            weights = weights / weights.amax()
-        lead, count = length - round(_AHEAD * rate), self.grid.count(signal.shape[-1])
-        stft = ops.STFT(window, size, self.grid.period, lead, count)
-        return ops.weighted_power(signal, stft, weights)
+        bands = self.centers(signal), self.widths(signal), self.widths.initial.to(signal.dtype)
+        rules = settings.calibrated, settings.keeps_nyquist, settings.erb_bin_offset
+        window, weights = _window_and_weights(signal, bands, rate, *rules)
+        lead, count = len(window) - round(_AHEAD * rate), self.grid.count(signal.shape[-1])
+        stft = ops.STFT(window, fft_size(len(window)), self.grid.period, lead, count)
+        return ops.weighted_power(signal, stft=stft, weights=weights)
 
-    def _weights(self, size: int, like: Tensor) -> Tensor:
-        """(bin, band). Each band's weights add up to its ERB."""
-        centers, widths = self.centers(like), self.widths(like)
-        bins = torch.arange(size // 2 + self._settings.keeps_nyquist, device=like.device)
-        frequencies = (
-            (bins + self._settings.erb_bin_offset).to(like.dtype) * self.sample_rate / size
-        )
-        # The window has widened every band already. Its share stays fixed when widths learn.
-        window_share = (_LEAST_DECAY * _ERB_PER_DECAY / self.widths.initial.to(like.dtype)).square()
-        excess = (widths / _ERB_PER_DECAY).square() * (1 - window_share)
-        # The clamp keeps the tails clear of slow subnormal numbers.
-        shape = (1 + (frequencies[:, None] - centers).square() / excess).clamp_max(1e6) ** -4
-        weights: Tensor = shape * widths / shape.sum(0)
-        return weights
+
+@ops.tabulated
+def _window_and_weights(
+    like: Tensor,
+    bands: tuple[Tensor, Tensor, Tensor],
+    rate: float,
+    calibrated: bool,
+    keeps_nyquist: bool,
+    bin_offset: int,
+) -> list[Tensor]:
+    length = round(_WINDOW * rate)
+    size = fft_size(length)
+    age = torch.arange(length - 1, -1, -1, dtype=like.dtype, device=like.device) / rate
+    window = age**3 * torch.exp(-2 * math.pi * _WINDOW_DECAY * age)
+    window = window / window.amax(-1)
+    bins = torch.arange(size // 2 + keeps_nyquist, device=like.device) + bin_offset
+    weights = _weights(bins.to(like.dtype) * rate / size, *bands)
+    if calibrated:
+        return [window, weights * (framing.energy_scale(window, size).square() * size / rate)]
+    return [window, weights / weights.amax()]
+
+
+def _weights(
+    frequencies: Tensor, centers: Tensor, widths: Tensor, initial_widths: Tensor
+) -> Tensor:
+    """(bin, band). Each band's weights add up to its ERB."""
+    # The window has widened every band already. Its share stays fixed when widths learn.
+    window_share = (_LEAST_DECAY * _ERB_PER_DECAY / initial_widths).square()
+    excess = (widths / _ERB_PER_DECAY).square() * (1 - window_share)
+    # The clamp keeps the tails clear of slow subnormal numbers.
+    shape = (1 + (frequencies[:, None] - centers).square() / excess).clamp_max(1e6) ** -4
+    weights: Tensor = shape * widths / shape.sum(0)
+    return weights
 
 
 class GammatoneSpectrogram(ERBBands):

@@ -1,0 +1,1 @@
+"""Kernels for short-time spectra, and for what is measured on them."""
