@@ -5,7 +5,7 @@ python -m scripts.write_reference
 
 import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import griffe
 
 import timbre_torch as tt
+from timbre_torch.features.trust import moved_by
 
 ROOT = Path(__file__).parents[1]
 NAMESPACES = ("", "toolbox", "synthesis", "studies", "plot")
@@ -41,16 +42,35 @@ def api_page() -> str:
 
 def features_page() -> str:
     features = tt.TimbreFeatures(44100).descriptions
+    further = tt.TimbreFeatures(44100, features=["*vibrato*"]).descriptions
     blocks = [
         "# Features",
         f"The {len(features)} columns of `TimbreFeatures` and of `timbre-torch extract`, in order. "
-        f"The unit of a pure number is 1. {_NOTICE}",
+        "The unit of a pure number is 1. The last two cells tell which "
+        f"[harmless changes](recordings.md#how-far-each-feature-can-be-trusted) move it. {_NOTICE}",
     ]
     for name, members in groupby(features, key=lambda feature: feature.name.split(".")[0]):
-        rows = [f"| `{one.name}` | {one.unit} | {_cell(one.meaning)} |" for one in members]
-        blocks += [f"## {name}", f"{len(rows)} features; see [the model's page]({name}.md)."]
-        blocks.append("\n".join(["| Name | Unit | Meaning |", "| --- | --- | --- |", *rows]))
+        listed = list(members)
+        blocks += [f"## {name}", f"{len(listed)} features; see [the model's page]({name}.md)."]
+        blocks.append(_feature_table(listed))
+    blocks += [
+        "## Further features",
+        "These are given only when you name them. So are `.mean`, `.std`, `.min` and `.max` of "
+        "each toolbox descriptor that has a `.median`. A pattern reaches them only if it matches "
+        "none of the columns above: `toolbox.*.mean` does, and `toolbox.*` does not.",
+        _feature_table(further),
+    ]
     return "\n\n".join(blocks) + "\n"
+
+
+def _feature_table(features: Sequence[tt.Feature]) -> str:
+    modes = moved_by(robust=False), moved_by(robust=True)
+    rows = [("Name", "Unit", "Meaning", "Moved by", "With `robust`"), ("---",) * 5]
+    rows += [
+        (f"`{name}`", unit, _cell(meaning), *(moves[name] for moves in modes))
+        for name, unit, meaning in features
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 PAGES = {"api.md": api_page, "features.md": features_page}

@@ -17,6 +17,7 @@ FLOORS = {
     "*.log_attack_time": 1,
     "*.autocorrelation_*.median": 0.1,
     "*.inharmonicity.*": 0.05,
+    "*.vibrato_extent": 10,  # cents, of a pitch that float32 holds to 2e-4 of a cent
     "*.pulsality*": 0.1,
     "*.tonality*": 0.1,
     "*.noisiness": 0.1,

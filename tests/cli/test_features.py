@@ -25,3 +25,11 @@ def test_patterns_on_a_terminal_that_knows_only_ascii(monkeypatch):
 def test_a_misspelt_name_gets_a_suggestion(capsys):
     assert command("features", "--features", "auditory.efective_roughness") == 2
     assert "did you mean 'auditory.effective_roughness'" in capsys.readouterr().err
+
+
+def test_the_list_tells_what_moves_a_feature_in_each_mode(capsys):
+    chosen = "--features", "toolbox.envelope.rms.median", "--trust"
+    assert command("features", *chosen) == command("features", *chosen, "--robust") == 0
+    default, robust = (line.split("\t")[3] for line in capsys.readouterr().out.splitlines())
+    assert "gain" in default
+    assert "gain" not in robust

@@ -52,6 +52,8 @@ class Case:
     """Three sizes an octave over four octaves, for each of two banks."""
     traced_sizes: tuple = ((0.3, 3), (0.4137, 2), (0.1, 2), (1.0, 4), (4.0, 2))
     """The seconds and items that one graph serves: whole frames or not, one block or several."""
+    traced: "Case | None" = None
+    """A smaller case to compile and export in place of this one."""
     exceptions: dict[str, str] = field(default_factory=dict)
     """The tests, by the start of their names, that the docs say it fails, and why."""
 

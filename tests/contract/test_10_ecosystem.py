@@ -49,6 +49,7 @@ def _nothing_compiled():
 @pytest.mark.slow
 @every_layer
 def test_one_compiled_graph_serves_every_length_and_batch(case):
+    case = case.traced or case
     layer, graphs = Bound(case, case.build(trainable=True)), Graphs()
     compiled = torch.compile(layer, backend=graphs.__call__, fullgraph=True, dynamic=True)
     for size in case.traced_sizes:
@@ -60,6 +61,7 @@ def test_one_compiled_graph_serves_every_length_and_batch(case):
 @pytest.mark.slow
 @every_layer
 def test_one_exported_program_serves_every_length_and_batch(case):
+    case = case.traced or case
     layer, example = Bound(case, case.build()), padded(case, *case.traced_sizes[0])
     free = torch.export.Dim.DYNAMIC
     shapes = {0: free, example[0].ndim - 1: free}, {0: free}

@@ -12,11 +12,13 @@ from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
 from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
-from timbre_torch.core.analyser import Analyser, Columns, Track
+from timbre_torch.core.analyser import Columns, Track
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.checks import check_range
-from timbre_torch.core.lengths import lengths_of, time_mean
-from timbre_torch.dsp.arithmetic import peak, safe_sqrt
+from timbre_torch.core.checks import check_full_scale
+from timbre_torch.core.lengths import lengths_of, padding_weights, time_mean
+from timbre_torch.dsp.arithmetic import peak, safe_sqrt, weighted_mean
+from timbre_torch.robust.analyser import RobustAnalyser
+from timbre_torch.robust.weights import FLOOR_DB, Presence
 
 
 class AuditoryOutput(NamedTuple):
@@ -34,7 +36,7 @@ class AuditoryOutput(NamedTuple):
     """(...): the share of the envelopes' energy that lies in the 10 to 30 Hz band."""
 
 
-class AuditoryModel(AuditoryFrontEnd, Analyser):
+class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
     """The hierarchical model of timbre by Adeli et al. (2016).
 
     Spectrum and envelope grow with the square root of the gain. The other outputs, and all 117
@@ -91,9 +93,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
             responses=filterbank._initial_gains(), trainable=trainable
         )
         self.roughness = roughness
-        self.full_scale_db = (
-            None if full_scale_db is None else check_range("full_scale_db", full_scale_db, -50, 200)
-        )
+        self.full_scale_db = check_full_scale(full_scale_db)
         self.register_constant("band_averaging", summary.band_averaging(centers))
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
@@ -123,24 +123,48 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
         return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths, level_db=level))
 
     @ops.itemwise
-    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+    def _summarise(
+        self, waveform: Tensor, lengths: Tensor | None, *, names: list[str], robust: bool = False
+    ) -> Tensor:
         columns, envelopes = Columns(names), self.envelopes(waveform, lengths)
+        presence = Presence.of(waveform, lengths, self.sample_rate) if robust else None
         if columns.need(summary.OF_SPECTRUM):
-            inhibited, samples = self.inhibition(envelopes), self.filterbank.grid.count(lengths)
-            spectrum, centers = time_mean(inhibited, samples), self.filterbank.centers(waveform)
+            spectrum, flux = self._spectrum_and_flux(envelopes, lengths, presence)
+            centers = self.filterbank.centers(waveform)
             columns.add(summary.BANDS, summary.spectral_bands(spectrum, self.band_averaging))
             columns.add(summary.SPECTRAL_SHAPE, summary.spectral_shape(spectrum, centers))
-            columns.add(summary.FLUX, summary.spectral_flux(inhibited, samples))
+            columns.add(summary.FLUX, flux)
         if columns.need(summary.OF_MODULATION):
             modulation = self._modulation(waveform, envelopes, lengths)
             envelope, rate = _global_envelope(modulation.slow), self.frame_rate
-            frames = self.grid.count(lengths_of(waveform, lengths))
+            frames, roughness = self.grid.count(lengths_of(waveform, lengths)), modulation.effective
+            if presence is not None:
+                weights = presence.weights(rate, envelope.shape[-1])
+                roughness = safe_sqrt(weighted_mean(modulation.instantaneous.square(), weights))[
+                    :, 0
+                ]
             columns.add(summary.ONSET_AND_OFFSET, summary.onset_and_offset(envelope, frames, rate))
-            columns.add(summary.TEMPORAL_SHAPE, summary.temporal_shape(envelope, frames, rate))
             columns.add(
-                summary.MODULATION, torch.stack([modulation.effective, modulation.flutter], -1)
+                summary.TEMPORAL_SHAPE, summary.temporal_shape(envelope, frames, rate, robust)
             )
+            columns.add(summary.MODULATION, torch.stack([roughness, modulation.flutter], -1))
         return columns.table()
+
+    def _spectrum_and_flux(
+        self, envelopes: Tensor, lengths: Tensor | None, presence: Presence | None
+    ) -> tuple[Tensor, Tensor]:
+        grid, samples = self.filterbank.grid, self.filterbank.grid.count(lengths)
+        if presence is None:
+            inhibited = self.inhibition(envelopes)
+            frames = ops.hann_average(inhibited, summary.FLUX_HOP)
+            valid = padding_weights(
+                frames, None if samples is None else (samples - 1) // summary.FLUX_HOP + 1
+            )
+            return time_mean(inhibited, samples), summary.spectral_flux(frames, valid)
+        # Inhibition leaves a comb, which tells more of the pitch than of the instrument.
+        frames = ops.root_above_floor(ops.hann_average(envelopes, summary.FLUX_HOP), 4, FLOOR_DB)
+        weights = presence.weights(grid.frame_rate / summary.FLUX_HOP, frames.shape[-1])[:, None]
+        return (frames * weights).sum(-1), summary.spectral_flux(self.inhibition(frames), weights)
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         output = self(waveform, lengths)

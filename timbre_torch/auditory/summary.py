@@ -10,16 +10,17 @@ from torch import Tensor
 from timbre_torch import ops
 from timbre_torch.auditory.erblet import PAPER_STEP
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.lengths import padding_weights, zero_padding
+from timbre_torch.core.lengths import padding_weights
 from timbre_torch.core.precision import Array
 from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
 from timbre_torch.dsp.interpolation import first_crossings, interpolate_cubic
 from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
+from timbre_torch.robust.attack import find_rise
 
 _BAND_COUNT, _ONSETS, _OFFSETS = 42, 40, 20
 _WINDOW = 0.06
 _POINTS_PER_WINDOW = 27
-_FLUX_HOP = 45  # envelope samples, 10 ms
+FLUX_HOP = 45  # envelope samples, 10 ms
 _FLATNESS_FLOOR = 1e-2
 _MOMENT_FLOOR = 1e-3  # 120 dB, since the profiles are roots of amplitudes
 # On a flat top, rounding noise would choose the maximum. Getting this near to it ends the attack.
@@ -119,19 +120,24 @@ def spectral_shape(spectrum: Tensor, centers: Tensor) -> Tensor:
     return torch.stack([*shape, deviation, ops.flatness(spectrum, _FLATNESS_FLOOR)], dim=-1)
 
 
-def spectral_flux(inhibited: Tensor, lengths: Tensor | None) -> Tensor:
-    """From inhibited envelopes (item, channel, time), averaged into frames."""
-    frames = None if lengths is None else (lengths - 1) // _FLUX_HOP + 1
-    spectra = zero_padding(ops.hann_average(inhibited, _FLUX_HOP), frames)
+def spectral_flux(spectra: Tensor, weights: Tensor) -> Tensor:
+    """From inhibited frames (item, channel, frame), with weights (item, 1, frame)."""
+    spectra = spectra * (weights > 0)
     spectra = spectra / peak(spectra, dims=2)
-    change = spectra.diff() * padding_weights(spectra, frames)[..., 1:]
-    return safe_sqrt(change.square().sum((1, 2)) / nonzero(spectra.square().sum((1, 2))))[:, None]
+    change = (spectra.diff().square() * weights[..., 1:]).sum((1, 2))
+    return safe_sqrt(change / nonzero((spectra.square() * weights).sum((1, 2))))[:, None]
 
 
-def temporal_shape(envelope: Tensor, frames: Tensor, frame_rate: float) -> Tensor:
+def temporal_shape(envelope: Tensor, frames: Tensor, frame_rate: float, robust: bool) -> Tensor:
     times = torch.arange(envelope.shape[-1], dtype=envelope.dtype, device=envelope.device)
     shape = ops.moments(_gated(envelope), times / frame_rate, resolution=1e-4)
-    start, end = first_crossings(envelope, 0.1, _ATTACK_END)
+    if robust:
+        # The envelope is a root of the amplitude, on which a rise is timed.
+        start, end, _ = (
+            x[:, 0] for x in find_rise((envelope / peak(envelope)).square(), frame_rate)
+        )
+    else:
+        start, end = first_crossings(envelope, 0.1, _ATTACK_END)
     log_attack_time = torch.log10((end - start).clamp_min(1) / frame_rate)
     return torch.stack([*shape, _deviation(envelope, frames), log_attack_time], dim=-1)
 

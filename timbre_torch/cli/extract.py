@@ -109,6 +109,7 @@ def _extract(options: argparse.Namespace, engine: Engine) -> Status:
         hop=options.hop,
         frames=options.frames,
         notes=options.notes,
+        robust=options.robust,
     )
     shard = options.shard and check_shard(options.shard)
     try:

@@ -24,6 +24,12 @@ def add_feature_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME,...",
         help="only these names, or those that match patterns like '*.centroid.*'",
     )
+    group.add_argument(
+        "--robust",
+        action="store_true",
+        help="describe the sound itself, so that the silence round it, faint noise and gain do "
+        "not count; choose this for recordings (default: the papers' definitions)",
+    )
 
 
 def channel_choice(text: str) -> int | str:

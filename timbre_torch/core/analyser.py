@@ -63,6 +63,8 @@ class Analyser(Layer):
     """A layer that takes a waveform and can sum it up in a vector."""
 
     summary_features: ClassVar[tuple[Feature, ...]]
+    _further_features: ClassVar[tuple[Feature, ...]] = ()
+    """Those that `summary` gives only when they are named."""
     _has_tracks: ClassVar[bool] = True
 
     @property
@@ -89,9 +91,9 @@ class Analyser(Layer):
         return {}
 
     def _check_names(self, names: Sequence[str] | None) -> list[str]:
-        known = self.summary_names
         if names is None:
-            return list(known)
+            return list(self.summary_names)
+        known = [feature.name for feature in self.summary_features + self._further_features]
         names, members = check_names("names", names), set(known)
         for name in names:
             if name not in members:

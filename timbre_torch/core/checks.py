@@ -44,6 +44,10 @@ def check_audio_rate(sample_rate: object) -> float:
     return check_range("sample_rate", sample_rate, 5000, 768_000)
 
 
+def check_full_scale(decibels: object) -> float | None:
+    return None if decibels is None else check_range("full_scale_db", decibels, -50, 200)
+
+
 def suggest(value: object, choices: Collection[str]) -> str:
     """The end of an error message, naming the choice that `value` misspells or is a part of."""
     nearest = difflib.get_close_matches(str(value), choices, n=1) or [

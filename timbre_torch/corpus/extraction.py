@@ -43,6 +43,7 @@ def extract(
     sets: Sequence[str] | None = None,
     features: Sequence[str] | None = None,
     sample_rate: float = DEFAULT_SAMPLE_RATE,
+    robust: bool = False,
     full_scale_db: float | None = None,
     channels: Channels = "mix",
     window: float | None = None,
@@ -71,6 +72,8 @@ def extract(
         sets: The feature sets; by default, all.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
         sample_rate: Files are resampled to this rate.
+        robust: Describe the sound in each row, and not how it was recorded and cut. Choose it for
+            recordings; see `TimbreFeatures`.
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
         channels: ``"mix"`` for their mean, ``"each"`` for a row each, or one's number, from 1.
@@ -103,6 +106,7 @@ def extract(
         hop=hop,
         frames=frames,
         notes=notes,
+        robust=robust,
     )
     engine, part = choose_engine(device, scheduler), None if shard is None else check_shard(shard)
     result = extract_inputs(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from timbre_torch.core.analyser import Feature
-from timbre_torch.core.checks import check_flag, check_range
+from timbre_torch.core.checks import check_flag, check_full_scale, check_range
 from timbre_torch.corpus.audio.segments import Cutting
 from timbre_torch.corpus.audio.tape import Channels, check_channels
 from timbre_torch.corpus.problems import AnyPath, counted, printable
@@ -20,7 +20,7 @@ LONGEST_WHOLE = 600
 _SHORTEST_STEP = 0.001
 # A record has these settings only when they are in use, so that it is otherwise as it was before
 # they came, and earlier runs and shards still match.
-_OPTIONAL = ("notes",)
+_OPTIONAL = ("notes", "robust")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Settings:
     working_folder: str
     """What `frames` counts from, since a worker may run elsewhere."""
     notes: bool = False
+    robust: bool = False
 
     @classmethod
     def checked(
@@ -49,6 +50,7 @@ class Settings:
         hop: float | None,
         frames: AnyPath | None,
         notes: bool = False,
+        robust: bool = False,
     ) -> Self:
         if check_flag("notes", notes) and (window is not None or hop is not None):
             raise ValueError("a row is a note or a window; give notes without window and hop")
@@ -57,8 +59,7 @@ class Settings:
             hop = window if hop is None else check_range("hop", hop, _SHORTEST_STEP)
         elif hop is not None:
             raise ValueError("hop is the step from one window to the next; give a window too")
-        if full_scale_db is not None:
-            full_scale_db = check_range("full_scale_db", full_scale_db, -50, 200)
+        full_scale_db = check_full_scale(full_scale_db)
         model = TimbreFeatures(sample_rate, sets=sets, features=features)
         if frames is not None:
             check_has_frames(model)
@@ -71,12 +72,17 @@ class Settings:
             None if frames is None else os.fspath(Path(frames)),
             str(Path.cwd()),
             notes=notes,
+            robust=check_flag("robust", robust),
         )
 
     def build_model(self) -> TimbreFeatures:
         names = [feature.name for feature in self.features]
         return TimbreFeatures(
-            self.sample_rate, sets=self.sets, features=names, full_scale_db=self.full_scale_db
+            self.sample_rate,
+            sets=self.sets,
+            features=names,
+            full_scale_db=self.full_scale_db,
+            robust=self.robust,
         )
 
     def record(self) -> dict[str, Any]:

@@ -8,13 +8,16 @@ import torch
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Analyser, Columns, Feature, Track
+from timbre_torch.core.analyser import Columns, Feature, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_count
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.cqt.deconvolution import FLOOR_DB, CQTDeconvolution
 from timbre_torch.cqt.transform import C1, CQT, HOP
-from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
+from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt, shares
+from timbre_torch.robust.analyser import RobustAnalyser
+from timbre_torch.robust.weights import FLOOR_DB as ROBUST_FLOOR_DB
+from timbre_torch.robust.weights import Presence
 
 _HARMONICS = 20
 FEATURES = tuple(
@@ -38,7 +41,7 @@ class CQTSECOutput(NamedTuple):
     """(..., bin, frame): the pitch component (Eq. 5)."""
 
 
-class CQTSEC(FramedLayer, Analyser):
+class CQTSEC(FramedLayer, RobustAnalyser):
     """Rafii's timbre feature: the power of each harmonic, without finding the pitch.
 
     Coefficients and envelope grow with the square of the gain. The pitch component and the 38
@@ -108,15 +111,27 @@ class CQTSEC(FramedLayer, Analyser):
         return CQTSECOutput(*map(batch.unflatten, (_read(envelope, self.indices), envelope, pitch)))
 
     @ops.itemwise
-    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+    def _summarise(
+        self, waveform: Tensor, lengths: Tensor | None, *, names: list[str], robust: bool = False
+    ) -> Tensor:
         power = self.cqt(waveform / peak(waveform.detach().abs()), lengths, power=True)
+        if robust:
+            # The centres undo the CQT's gain, which favours low partials.
+            power = ops.root_above_floor(
+                power * self.cqt.centers(power)[:, None], 1, ROBUST_FLOOR_DB
+            )
         stage, columns = self.deconvolution, Columns(names)
         if getattr(stage, "refine", False) or ops.may_bypass(stage, CQTDeconvolution):
             envelope = ops.spectral_envelope(power, whitening=stage._learned_whitening(power))
         else:
             envelope = stage(power).envelope
         indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
-        columns.add(FEATURES, _ratio_statistics(_read(envelope, indices)))
+        coefficients = _read(envelope, indices)
+        weights = coefficients[:, 0]
+        if robust:
+            presence = Presence.of(waveform, lengths, self.sample_rate)
+            weights = presence.weights(self.frame_rate, power.shape[-1])
+        columns.add(FEATURES, _ratio_statistics(coefficients, weights[:, None]))
         return columns.table()
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
@@ -142,10 +157,9 @@ def _read(envelope: Tensor, indices: Sequence[int]) -> Tensor:
     return torch.stack([rows[index] if index < len(rows) else beyond for index in indices], dim=1)
 
 
-def _ratio_statistics(coefficients: Tensor) -> Tensor:
+def _ratio_statistics(coefficients: Tensor, weights: Tensor) -> Tensor:
     """No coefficient exceeds the first in size, so the ratios lie from -1 to 1."""
-    first, others = coefficients[:, :1], coefficients[:, 1:]
-    weights, ratios = first / nonzero(first.sum(-1, keepdim=True)), others / nonzero(first)
+    weights, ratios = shares(weights), coefficients[:, 1:] / nonzero(coefficients[:, :1])
     mean = (weights * ratios).sum(-1, keepdim=True)
     variance = (weights * (ratios - mean).square()).sum(-1)
     return torch.cat([mean.squeeze(-1), safe_sqrt(variance)], dim=-1)

@@ -17,6 +17,7 @@ from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.layer import Layer
 from timbre_torch.distance.modulation import ModulationShares
 from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt, shares, smooth_step
+from timbre_torch.dsp.decisions import highest_yet
 
 _FRAME_RATE = 400
 _MARGIN = 0.05  # seconds of silence on either side, in which the filters ring out
@@ -93,17 +94,15 @@ class Profiler(Layer):
         # The frames are roots of amplitudes, so their squares add up to an amplitude envelope.
         envelope = frames.square().sum(1)
         level = envelope / peak(envelope)
-        highest_yet = level.gather(
-            -1, level.detach().cummax(-1).indices
-        )  # as vmap can differentiate
-        rise = F.pad(highest_yet, (1, 0)).diff()
+        reached = highest_yet(level)
+        rise = F.pad(reached, (1, 0)).diff()
         slow, fast = self.modulation(frames)
         return Profiles(
             brightness=_sum_from_top(shares(spectrum)),
             spectrum=_unit(spectrum),
             partials=_unit(self.inhibition(spectrum[..., None])[..., 0]),
             onset=_unit((frames * rise[:, None]).sum(-1)),
-            attack=(_rise_times(highest_yet) + _SHORTEST_ATTACK).log(),
+            attack=(_rise_times(reached) + _SHORTEST_ATTACK).log(),
             sustain=(_above_levels(level).sum(-1) / _FRAME_RATE + _SHORTEST_SUSTAIN).log(),
             variation=_depth(_share_off_spectrum(frames, _unit(spectrum))),
             fluctuation=_depth(_sum_from_top(slow)),
@@ -131,9 +130,9 @@ def _above_levels(level: Tensor) -> Tensor:
     return smooth_step(_LEVELS * level[:, None] - steps[:, None])
 
 
-def _rise_times(highest_yet: Tensor) -> Tensor:
+def _rise_times(reached: Tensor) -> Tensor:
     """The seconds (item, level) from the lowest step to each of the others."""
-    above = _above_levels(highest_yet)
+    above = _above_levels(reached)
     return (above[:, :1] - above[:, 1:]).sum(-1) / _FRAME_RATE
 
 

@@ -17,6 +17,11 @@ def indices(like: Tensor) -> Tensor:
     return torch.arange(like.shape[-1], dtype=like.dtype, device=like.device)
 
 
+def highest_yet(curve: Tensor) -> Tensor:
+    """The running maximum, in a form that `vmap` can differentiate."""
+    return curve.gather(-1, curve.detach().cummax(-1).indices)
+
+
 def first_true(flags: Tensor) -> Tensor:
     """The index (..., 1) of the first flag that is set, or 0."""
     return flags.to(torch.uint8).argmax(-1, keepdim=True)

@@ -11,10 +11,11 @@ from torch import Tensor, nn
 from timbre_torch.auditory.model import AuditoryModel
 from timbre_torch.core.analyser import Analyser, Feature
 from timbre_torch.core.batch import Lengths
-from timbre_torch.core.checks import check_choice, check_names, suggest
+from timbre_torch.core.checks import check_choice, check_flag, check_names, suggest
 from timbre_torch.core.layer import Layer
 from timbre_torch.cqt.coefficients import CQTSEC
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
+from timbre_torch.robust.analyser import RobustAnalyser, sound_in
 from timbre_torch.toolbox.model import TimbreToolbox
 from timbre_torch.tract.model import TractFeatures
 
@@ -37,8 +38,11 @@ class TimbreFeatures(Layer):
         sets: Which analysers to run, in the order of their columns. By default, the five models.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
             What they do not need is not computed. Within a set, columns follow the order given.
+            A pattern that matches none of the 421 may name further ones, like ``"toolbox.*.max"``.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`.
         options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
+        robust: Describe the sound inside each item, and not how it was recorded and cut. The
+            silence round it and faint noise do not count, nor does gain without `full_scale_db`.
         trainable: Learn the physical quantities of every analyser.
 
     Attributes:
@@ -56,6 +60,8 @@ class TimbreFeatures(Layer):
         torch.Size([5, 2])
     """
 
+    robust = False
+
     def __init__(
         self,
         sample_rate: float,
@@ -64,12 +70,14 @@ class TimbreFeatures(Layer):
         features: Sequence[str] | None = None,
         full_scale_db: float | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
+        robust: bool = False,
         trainable: bool = False,
     ) -> None:
         super().__init__()
         sets = list(DEFAULT_SETS) if sets is None else check_names("sets", sets)
         available = _available(sets)
-        chosen = list(available) if features is None else _select(features, list(available))
+        chosen = _defaults(sets) if features is None else _select(features, sets)
+        self.robust = check_flag("robust", robust)
         options = {
             check_choice("options", name, sets): given for name, given in (options or {}).items()
         }
@@ -95,6 +103,13 @@ class TimbreFeatures(Layer):
         )
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
+        if self.robust:
+            sound = sound_in(waveform, lengths, self.sample_rate)
+            summaries = [
+                cast(RobustAnalyser, self.analysers[name])._robust_summary(sound, wanted)
+                for name, wanted in self._wanted.items()
+            ]
+            return torch.cat(summaries, dim=-1)
         summaries = [
             cast(Analyser, self.analysers[name]).summary(waveform, lengths, names=wanted)
             for name, wanted in self._wanted.items()
@@ -104,22 +119,35 @@ class TimbreFeatures(Layer):
 
 def feature_names(patterns: Sequence[str]) -> list[str]:
     """The names that match, from the default sets."""
-    return _select(patterns, list(_available(DEFAULT_SETS)))
+    return _select(patterns, DEFAULT_SETS)
+
+
+def further_names() -> list[str]:
+    """Those of the default sets that are given only when they are asked for."""
+    defaults = set(_defaults(DEFAULT_SETS))
+    return [name for name in _available(DEFAULT_SETS) if name not in defaults]
 
 
 def _available(sets: Sequence[str]) -> dict[str, Feature]:
+    kinds = {name: SETS[check_choice("sets", name, SETS)] for name in sets}
     return {
         f"{name}.{feature.name}": feature
-        for name in sets
-        for feature in SETS[check_choice("sets", name, SETS)].summary_features
+        for name, kind in kinds.items()
+        for feature in kind.summary_features + kind._further_features
     }
 
 
-def _select(patterns: Sequence[str], names: list[str]) -> list[str]:
-    selected = []
+def _defaults(sets: Sequence[str]) -> list[str]:
+    return [f"{name}.{feature.name}" for name in sets for feature in SETS[name].summary_features]
+
+
+def _select(patterns: Sequence[str], sets: Sequence[str]) -> list[str]:
+    """Further features match only where no default one does, so a pattern's columns never grow."""
+    selected, everything = [], list(_available(sets))
     for pattern in check_names("features", patterns):
-        matches = [name for name in names if fnmatchcase(name, pattern)]
+        matches = [name for name in _defaults(sets) if fnmatchcase(name, pattern)]
+        matches = matches or [name for name in everything if fnmatchcase(name, pattern)]
         if not matches:
-            raise ValueError(f"features: nothing matches {pattern!r}{suggest(pattern, names)}")
+            raise ValueError(f"features: nothing matches {pattern!r}{suggest(pattern, everything)}")
         selected += matches
     return list(dict.fromkeys(selected))

@@ -5,14 +5,19 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Analyser, Columns, Feature
+from timbre_torch.core.analyser import Columns, Feature
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.dsp.arithmetic import nonzero, peak
 from timbre_torch.mps.bubble import GRID, Bubble, LearnableBubble, bubble_gains, bubble_grid
 from timbre_torch.mps.plane import SEGMENT, ModulationPlane
 from timbre_torch.mps.stft import HOP, WINDOW, HammingSTFT
+from timbre_torch.robust.analyser import RobustAnalyser
+from timbre_torch.robust.weights import emphasis
 
 _FLOOR = 1e-10
+# Most bins lie between the partials. Under a lower floor their noise, which a codec reshapes, would
+# fill the bubbles at high rates.
+_ROBUST_FLOOR_DB = 35
 FEATURES = tuple(
     Feature(
         f"scale_{index // 12 + 1}_rate_{index % 12 + 1}",
@@ -23,7 +28,7 @@ FEATURES = tuple(
 )
 
 
-class ModulationPowerSpectrum(ModulationPlane, Analyser):
+class ModulationPowerSpectrum(ModulationPlane, RobustAnalyser):
     """The modulus of the two-dimensional Fourier transform of a magnitude spectrogram (Eq. 1).
 
     The grid, `scales` in cycles/kHz by `rates` in hertz, is the same for sounds of any length.
@@ -88,7 +93,9 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         return ops.modulation_spectrum(magnitude, sizes=sizes, power=power)
 
     @ops.itemwise
-    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+    def _summarise(
+        self, waveform: Tensor, lengths: Tensor | None, *, names: list[str], robust: bool = False
+    ) -> Tensor:
         scales, rates = self.scales.to(waveform.dtype), self.rates.to(waveform.dtype)
         # The whole plane joins the bubbles as one more region.
         scale_weights, rate_weights = (
@@ -98,8 +105,12 @@ class ModulationPowerSpectrum(ModulationPlane, Analyser):
         # All scales but the first and the last stand for their negatives too.
         copies = F.pad(torch.full_like(scales[1:-1], 2), (1, 1), value=1)[:, None]
         unit = peak(waveform.detach().abs()) * self._stft.size
+        magnitude = self._stft.magnitude(waveform / unit, lengths)
+        if robust:
+            early = emphasis(magnitude.shape[1], self._stft.grid.frame_rate, magnitude)
+            magnitude = ops.root_above_floor(magnitude, 2, _ROBUST_FLOOR_DB) * early.sqrt()[:, None]
         energies = ops.modulation_energies(
-            self._stft.magnitude(waveform / unit, lengths),
+            magnitude,
             sizes=(self._frequency_size, self._rate_size),
             scale_weights=scale_weights * copies,
             rate_weights=rate_weights,

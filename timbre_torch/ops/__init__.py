@@ -10,6 +10,7 @@ from timbre_torch.ops.basic.distances import euclidean, pairwise_euclidean
 from timbre_torch.ops.basic.elementwise import add_floor, squared_modulus, sum_of_squares
 from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
+from timbre_torch.ops.envelopes.extent import isolate
 from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
 from timbre_torch.ops.envelopes.hair_cells import compress, envelope_frames, inhibit
 from timbre_torch.ops.envelopes.level import PASCAL_DB, active_level
@@ -36,6 +37,7 @@ from timbre_torch.ops.spectra.descriptors import (
     spectral_shape,
     variation,
 )
+from timbre_torch.ops.spectra.floor import root_above_floor
 from timbre_torch.ops.spectra.griffin_lim import griffin_lim
 from timbre_torch.ops.spectra.moments import flatness, moments
 from timbre_torch.ops.spectra.pitch import PitchKernels, best_detunings, pitch_strengths

@@ -76,26 +76,34 @@ TIME_VARYING = {
     **_under("harmonic", _HARMONIC),
 }
 STRENGTH = "harmonic.pitch_strength"
-_STATISTICS = {"median": "median", "iqr": "interquartile range"}
+STATISTICS = {"median": "median", "iqr": "interquartile range"}
+FURTHER_STATISTICS = {
+    "mean": "mean",
+    "std": "standard deviation",
+    "min": "minimum",
+    "max": "maximum",
+}
+VIBRATO = (
+    Feature("harmonic.vibrato_rate", "Hz", "Rate of the strongest vibrato from 3 to 12 Hz"),
+    Feature("harmonic.vibrato_extent", "cent", "How far that vibrato swings to either side"),
+)
 
 
-def _summarised(name: str) -> tuple[Feature, ...]:
-    """The entries that a descriptor has in the summary."""
-    if name in GLOBAL:
-        return (GLOBAL[name],)
-    _, unit, meaning = TIME_VARYING[name]
-    return tuple(
-        Feature(f"{name}.{suffix}", unit, f"{meaning}: {words} over time")
-        for suffix, words in _STATISTICS.items()
-    )
+def _over_time(statistics: dict[str, str]) -> dict[str, tuple[Feature, ...]]:
+    return {
+        name: tuple(
+            Feature(f"{name}.{suffix}", unit, f"{meaning}: {words} over time")
+            for suffix, words in statistics.items()
+        )
+        for name, unit, meaning in TIME_VARYING.values()
+    }
 
 
-SUMMARISED = {name: _summarised(name) for name in (*GLOBAL, *TIME_VARYING)}
+# For each descriptor, its entries in the summary, and those that are given only by name.
+SUMMARISED = {**{name: (one,) for name, one in GLOBAL.items()}, **_over_time(STATISTICS)}
+FURTHER = _over_time(FURTHER_STATISTICS)
 FEATURES = tuple(feature for features in SUMMARISED.values() for feature in features)
-
-
-def features_of(representation: str, descriptors: Iterable[str]) -> list[Feature]:
-    return [feature for name in descriptors for feature in SUMMARISED[f"{representation}.{name}"]]
+FURTHER_FEATURES = (*(one for features in FURTHER.values() for one in features), *VIBRATO)
 
 
 def by_representation(names: Iterable[str]) -> dict[str, list[str]]:

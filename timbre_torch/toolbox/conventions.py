@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from torch import Tensor
 
@@ -11,7 +11,7 @@ from timbre_torch.core.checks import check_choice
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.precision import Array
 from timbre_torch.toolbox.descriptors.spectral import FLATNESS_FLOOR
-from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape
+from timbre_torch.toolbox.descriptors.temporal import EnvelopeShape, RobustEnvelopeShape
 from timbre_torch.toolbox.matlab import filters
 from timbre_torch.toolbox.matlab.landmarks import MatlabEnvelopeShape
 
@@ -80,7 +80,16 @@ CONVENTIONS = {
         iqr_scale=0.7413,
     ),
 }
+_FOR_RECORDINGS = {
+    name: replace(settings, envelope_shape=RobustEnvelopeShape, flatness_floor=1e-3, eps=0)
+    for name, settings in CONVENTIONS.items()
+}
 
 
 def look_up(conventions: str) -> Conventions:
     return CONVENTIONS[check_choice("conventions", conventions, CONVENTIONS)]
+
+
+def for_recordings(settings: Conventions) -> Conventions:
+    """Those of a robust summary. Its empty bins must not decide the flatness."""
+    return _FOR_RECORDINGS["matlab" if settings.whole_frames_only else "paper"]

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from functools import partial
 
-import torch
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Analyser, Columns, Track
+from timbre_torch.core.analyser import Track
 from timbre_torch.core.batch import Lengths, as_batch
-from timbre_torch.core.checks import check_range, suggest
+from timbre_torch.core.checks import check_flag, check_full_scale, check_range, suggest
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
+from timbre_torch.robust.analyser import RobustAnalyser, sound_in
+from timbre_torch.robust.weights import FLOOR_DB, Presence
 from timbre_torch.toolbox import catalogue
-from timbre_torch.toolbox.conventions import look_up
+from timbre_torch.toolbox.conventions import for_recordings, look_up
 from timbre_torch.toolbox.pitch.partials import HarmonicPartials, known_track
 from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH
 from timbre_torch.toolbox.recipes import Representations
@@ -21,11 +22,12 @@ from timbre_torch.toolbox.representations.envelope import HIGHEST_CUTOFF, Tempor
 from timbre_torch.toolbox.representations.erb import ERBSpectrogram, GammatoneSpectrogram
 from timbre_torch.toolbox.representations.framed_signal import FramedSignal
 from timbre_torch.toolbox.representations.stft import STFTSpectrogram
+from timbre_torch.toolbox.summary import summarise
 
 _OUTPUTS = (*catalogue.GLOBAL, *catalogue.TIME_VARYING, catalogue.STRENGTH)
 
 
-class TimbreToolbox(Analyser):
+class TimbreToolbox(RobustAnalyser):
     """The audio descriptors of Peeters et al. (2011), from all their representations.
 
     Args:
@@ -37,6 +39,8 @@ class TimbreToolbox(Analyser):
         partials: How many partials the harmonic descriptors cover.
         min_frequency: The lowest pitch to look for.
         max_frequency: The highest.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1. With it, a robust summary
+            gives amplitudes in pascals, and without it relative to the sound's loudest moment.
         trainable: Learn the ERB centres, widths and compression, and the envelopes' cut-offs.
 
     Shape:
@@ -52,6 +56,8 @@ class TimbreToolbox(Analyser):
     """
 
     summary_features = catalogue.FEATURES
+    _further_features = catalogue.FURTHER_FEATURES
+    full_scale_db: float | None = None
 
     def __init__(
         self,
@@ -62,6 +68,7 @@ class TimbreToolbox(Analyser):
         partials: int = 20,
         min_frequency: float = LOWEST_PITCH,
         max_frequency: float = HIGHEST_PITCH,
+        full_scale_db: float | None = None,
         trainable: bool = False,
     ) -> None:
         super().__init__()
@@ -84,6 +91,7 @@ class TimbreToolbox(Analyser):
             sample_rate, partials=partials, min_frequency=min_frequency, max_frequency=max_frequency
         )
         self.sample_rate = self.envelope.sample_rate
+        self.full_scale_db = check_full_scale(full_scale_db)
 
     def forward(
         self, waveform: Tensor, lengths: Lengths = None, *, f0: Tensor | float | None = None
@@ -101,14 +109,25 @@ class TimbreToolbox(Analyser):
         *,
         names: Sequence[str] | None = None,
         f0: Tensor | float | None = None,
+        robust: bool = False,
     ) -> Tensor:
         """The global descriptors, then the median and interquartile range of each other one.
 
-        With `names`, only those are returned, and what they do not need is not computed.
+        With `names`, only those are returned, and what they do not need is not computed. They may
+        also ask for a descriptor's ``mean``, ``std``, ``min`` and ``max``, and for the vibrato.
+        With `robust`, they describe the sound itself: the silence round it, faint noise and gain
+        do not count. Frames then start at the sound's onset, so `f0` must be one for each sound.
         """
         names, batch = self._check_names(names), as_batch(waveform, lengths)
+        if check_flag("robust", robust):
+            if isinstance(f0, Tensor) and f0.shape not in ((), batch.leading):
+                raise ValueError(
+                    f"with robust, f0 must be one number or have shape {tuple(batch.leading)}, "
+                    f"one a sound; got {tuple(f0.shape)}"
+                )
+            batch = sound_in(waveform, lengths, self.sample_rate)
         track = None if f0 is None else known_track(f0, batch, self.harmonic.grid)
-        table = self._summarise(batch.data, batch.lengths, track, names=names)
+        table = self._summarise(batch.data, batch.lengths, track, names=names, robust=robust)
         return batch.unflatten(self._with_unused_parameters(table))
 
     def stage_of(self, name: str) -> FramedLayer:
@@ -150,24 +169,19 @@ class TimbreToolbox(Analyser):
         f0: Tensor | None = None,
         *,
         names: list[str],
+        robust: bool = False,
     ) -> Tensor:
-        settings, columns = self._settings, Columns(names)
-        sound = Representations(self, settings, waveform, lengths, f0)
-        needed = [name for name, features in catalogue.SUMMARISED.items() if columns.need(features)]
-        for representation, wanted in catalogue.by_representation(needed).items():
-            found = sound.descriptors(representation, wanted)
-            tracks = [name for name in wanted if found[name].ndim == 2]
-            if numbers := [name for name in wanted if name not in tracks]:
-                table = torch.stack([found[name] for name in numbers], 1)
-                columns.add(catalogue.features_of(representation, numbers), table)
-            if tracks:
-                values = torch.stack([found[name] for name in tracks], 1)
-                frames = self._stage(representation).grid.count(lengths)
-                table = ops.median_and_iqr(
-                    values, frames, settings.quartile_margin, settings.iqr_scale
-                )
-                columns.add(catalogue.features_of(representation, tracks), table.flatten(1))
-        return columns.table()
+        if not robust:
+            sound = Representations(self, self._settings, waveform, lengths, f0)
+            return summarise(sound, names, None)
+        presence = Presence.of(waveform, lengths, self.sample_rate)
+        if self.full_scale_db is None:
+            waveform = waveform / presence.amplitude
+        else:
+            waveform = waveform * 10 ** ((self.full_scale_db - ops.PASCAL_DB) / 20)
+        settings, floor = for_recordings(self._settings), 10 ** (-FLOOR_DB / 20)
+        sound = Representations(self, settings, waveform, lengths, f0, floor)
+        return summarise(sound, names, presence)
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         units = {name: feature.unit for name, feature in catalogue.TIME_VARYING.items()}

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.core.remembered import remembered
+from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.toolbox.conventions import Conventions
 from timbre_torch.toolbox.descriptors import harmonic, spectral, waveform
@@ -25,7 +26,10 @@ _OF_SLOW_ENVELOPE = ("temporal_centroid", "effective_duration")
 
 
 class Representations:
-    """A batch (item, time) on its way through a Toolbox. Each stage runs when first needed."""
+    """A batch (item, time) on its way through a Toolbox. Each stage runs when first needed.
+
+    Spectra lose what lies below `floor` times their item's highest amplitude.
+    """
 
     def __init__(
         self,
@@ -34,8 +38,9 @@ class Representations:
         waveform: Tensor,
         lengths: Tensor | None,
         f0: Tensor | None,
+        floor: float = 0,
     ) -> None:
-        self.toolbox, self.settings = toolbox, settings
+        self.toolbox, self.settings, self.floor = toolbox, settings, floor
         self.waveform, self.lengths, self.f0 = waveform, lengths, f0
 
     @remembered
@@ -49,7 +54,15 @@ class Representations:
 
     @remembered
     def magnitude(self) -> Tensor:
-        return cast(Tensor, self.toolbox.stft(self.waveform, self.lengths))
+        return self._above_floor(self.toolbox.stft(self.waveform, self.lengths), 1)
+
+    @remembered
+    def partials(self) -> Partials:
+        return cast(Partials, self.toolbox.harmonic(self.waveform, self.lengths, f0=self.f0))
+
+    def _above_floor(self, values: Tensor, power: Tensor | float) -> Tensor:
+        """For values that grow with this `power` of the amplitude."""
+        return (values - self.floor**power * peak(values, dims=2)).relu() if self.floor else values
 
     def descriptors(self, representation: str, wanted: Collection[str]) -> dict[str, Tensor]:
         """The `wanted` ones, (item,) or (item, frame), and those that cost nothing more."""
@@ -60,7 +73,7 @@ class Representations:
             return _of_signal(wanted, self.frames, toolbox.sample_rate)
         frames = toolbox._stage(representation).grid.count(lengths)
         if representation == "harmonic":
-            return _of_partials(toolbox.harmonic(self.waveform, lengths, f0=self.f0), frames)
+            return _of_partials(self.partials, frames)
         if representation == "stft_magnitude":
             axis, square = toolbox.stft.bins(self.waveform), settings.sums_squares
             return _of_spectrogram(wanted, self.magnitude, axis, frames, settings, square)
@@ -70,7 +83,8 @@ class Representations:
         bands = getattr(toolbox, representation)
         centers = bands.centers(self.waveform)
         axis = hz_to_erb(centers) if settings.erb_rate_axis else centers
-        return _of_spectrogram(wanted, bands(self.waveform, lengths), axis, frames, settings)
+        values = self._above_floor(bands(self.waveform, lengths), 2 * bands.exponent(centers))
+        return _of_spectrogram(wanted, values, axis, frames, settings)
 
     def _of_envelopes(self, wanted: Collection[str]) -> dict[str, Tensor]:
         slow, fast = self.toolbox.envelope, self.toolbox.fast_envelope

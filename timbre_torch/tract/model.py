@@ -7,13 +7,15 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Analyser, Columns, Track
+from timbre_torch.core.analyser import Columns, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import peak, smooth_step
+from timbre_torch.robust.analyser import RobustAnalyser
+from timbre_torch.robust.weights import emphasis
 from timbre_torch.tract import filterbank, shares
 from timbre_torch.tract.average import PATTERN_REACH, TRACT_REACH, TractAverage, Tracts
 from timbre_torch.tract.center_surround import CenterSurround, Ratios
@@ -24,6 +26,9 @@ _DB_PER_LOG = 10 / math.log(10)
 # A cell counts fully towards the area once it is so many dB above the floor.
 _SOUNDING_DB = 10
 _FLOOR_SPAN = 0.05  # seconds
+# Tracts measure contrast at any level. Under a lower floor, most cells hold the recording's noise
+# and reverberation, and those also set the depth of the valleys between the partials.
+_ROBUST_FLOOR_DB = 45
 
 
 class TractOutput(NamedTuple):
@@ -55,7 +60,7 @@ class Texture(NamedTuple):
         return smooth_step(self.above_floor / _SOUNDING_DB)
 
 
-class TractFeatures(FramedLayer, Analyser):
+class TractFeatures(FramedLayer, RobustAnalyser):
     """Van Elburg and Andringa's split of a sound into pulses, tones and noise.
 
     The shares cover the `valid_channels`, and include the filters' ringing after the sound. They
@@ -172,16 +177,26 @@ class TractFeatures(FramedLayer, Analyser):
         return levels, *(x[..., :frames] for x in texture.tracts), self._shares(texture, energy)
 
     @ops.itemwise
-    def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
+    def _summarise(
+        self, waveform: Tensor, lengths: Tensor | None, *, names: list[str], robust: bool = False
+    ) -> Tensor:
         columns, distances = Columns(names), self._trained_distances(waveform)
         energy, _ = self._energy(waveform)
-        columns.add(self.summary_features, self._both_shares(energy, distances=distances))
+        columns.add(
+            self.summary_features, self._both_shares(energy, distances=distances, robust=robust)
+        )
         return columns.table()
 
     @ops.itemwise
-    def _both_shares(self, energy: Tensor, *, distances: CorrelationDistances | None) -> Tensor:
-        texture = self._texture(energy, distances)
-        return self._shares(texture, energy, texture.area)
+    def _both_shares(
+        self, energy: Tensor, *, distances: CorrelationDistances | None, robust: bool
+    ) -> Tensor:
+        if not robust:
+            texture = self._texture(energy, distances)
+            return self._shares(texture, energy, texture.area)
+        texture = self._texture(energy, distances, _ROBUST_FLOOR_DB)
+        early = emphasis(energy.shape[-1], self.frame_rate, energy)
+        return self._shares(texture, energy * early, texture.area * early)
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         maps = zip(("cochleagram", "pulse", "tone"), self(waveform, lengths), strict=False)
@@ -197,8 +212,10 @@ class TractFeatures(FramedLayer, Analyser):
         tail = math.ceil(self.filterbank.ringing * self.sample_rate)
         return self.filterbank(F.pad(waveform / loudest, (0, tail)), power=True), loudest
 
-    def _texture(self, energy: Tensor, distances: CorrelationDistances | None) -> Texture:
-        floor = self._floor(energy)
+    def _texture(
+        self, energy: Tensor, distances: CorrelationDistances | None, floor_db: float = math.inf
+    ) -> Texture:
+        floor = self._floor(energy, min(floor_db, self.floor_db))
         # The surrounds of the silent frames before a sound reach into it.
         lead = self.center_surround._reach(may_grow=True)
         above_floor = _DB_PER_LOG * (F.pad(energy / floor, (lead, 0)) + 1).log()
@@ -212,13 +229,13 @@ class TractFeatures(FramedLayer, Analyser):
             Tracts(*(cells[..., lead:] for cells in tracts)),
         )
 
-    def _floor(self, energy: Tensor) -> Tensor:
+    def _floor(self, energy: Tensor, floor_db: float) -> Tensor:
         """(item, channel, 1). The average keeps one click from hiding all that lies round it."""
         white: Tensor = self.filterbank.centers(energy).square()[:, None]
         strongest = (energy / white).amax(1, keepdim=True)
         span = math.ceil(_FLOOR_SPAN * self.frame_rate)
         lasting = F.avg_pool1d(F.pad(strongest, (span, span)), span, 1)
-        return white * (peak(lasting) * 10 ** (-self.floor_db / 10))
+        return white * (peak(lasting) * 10 ** (-floor_db / 10))
 
     def _trained_distances(self, like: Tensor) -> CorrelationDistances | None:
         if self.threshold.change is None:

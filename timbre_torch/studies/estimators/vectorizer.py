@@ -30,10 +30,11 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
 
     Args:
         sample_rate: Of the waveforms, in hertz. Files are mixed to one channel and resampled.
-        sets: See `TimbreFeatures`, also for the next three.
+        sets: See `TimbreFeatures`, also for the next four.
         features: Names or patterns to keep.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1.
         options: Further arguments for the analysers, by set.
+        robust: Describe the sound itself, and not how it was recorded and cut.
         device: By default an accelerator if there is one, or else the CPU.
 
     Example:
@@ -41,6 +42,8 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         >>> vectorizer.fit_transform([torch.randn(8000), torch.randn(4000)]).shape
         (2, 6)
     """
+
+    robust = False  # for pipelines that were saved without it
 
     def __init__(
         self,
@@ -50,6 +53,7 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         features: Sequence[str] | None = None,
         full_scale_db: float | None = None,
         options: Mapping[str, Mapping[str, Any]] | None = None,
+        robust: bool = False,
         device: str | torch.device | None = None,
     ) -> None:
         self.sample_rate = sample_rate
@@ -57,6 +61,7 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         self.features = features
         self.full_scale_db = full_scale_db
         self.options = options
+        self.robust = robust
         self.device = device
 
     def fit(self, X: object = None, y: object = None) -> Self:
@@ -98,6 +103,7 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
             features=self.features,
             full_scale_db=self.full_scale_db,
             options=self.options,
+            robust=self.robust,
         )
 
     def _waveforms(self, sounds: Iterable[Any]) -> Iterator[Tensor]:

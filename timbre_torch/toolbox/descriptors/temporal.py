@@ -11,8 +11,9 @@ from torch import Tensor
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.remembered import remembered
-from timbre_torch.dsp.arithmetic import peak, weighted_mean
-from timbre_torch.dsp.decisions import between, last_above, vertex
+from timbre_torch.dsp.arithmetic import peak, smooth_step, weighted_mean
+from timbre_torch.dsp.decisions import between, highest_yet, last_above, vertex
+from timbre_torch.robust.attack import find_rise
 from timbre_torch.toolbox.descriptors import contour
 
 _END_LEVEL = 0.1
@@ -103,6 +104,30 @@ class EnvelopeShape:
     def _slope_between(self, start: Tensor, end: Tensor) -> Tensor:
         slope, _ = contour.fit_exponential(self.curve, between(self.curve, start, end))
         return slope * self.frame_rate
+
+
+class RobustEnvelopeShape(EnvelopeShape):
+    """For envelopes that start at the onset. No landmark jumps when the level changes a little."""
+
+    @remembered
+    def rise(self) -> contour.Attack:
+        start, end, slope = find_rise(self.curve, self.frame_rate)
+        return contour.Attack(start, end, slope, top=end)
+
+    @remembered
+    def release_start(self) -> Tensor:
+        return torch.maximum(self._last_fall(contour.SUSTAIN_LEVEL), self.rise.end)
+
+    @remembered
+    def end(self) -> Tensor:
+        return torch.maximum(self._last_fall(_END_LEVEL), self.release_start)
+
+    def _last_fall(self, level: float) -> Tensor:
+        """The mean of the last falls through the levels within a quarter of this one."""
+        to_come = highest_yet(self.curve.flip(-1))
+        return smooth_step(2 * (to_come / level - 0.75)).sum(-1, keepdim=True) - 0.5 * (
+            to_come[:, -1:] > 0
+        )
 
 
 def _describe(name: str, envelope: Tensor, frame_rate: float, lengths: Lengths) -> Tensor:
