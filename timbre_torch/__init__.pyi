@@ -16,10 +16,12 @@ from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
 from .distance.model import TimbreDistance
+from .features.scaler import FeatureScaler
 from .features.summaries import TimbreFeatures
 from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
 from .mps.spectrum import ModulationPowerSpectrum
+from .notes.finding import find_notes
 from .toolbox.model import TimbreToolbox
 from .toolbox.pitch.partials import HarmonicPartials, Partials
 from .toolbox.pitch.swipe import Pitch, SwipePitch
@@ -52,6 +54,7 @@ __all__ = [
     "ERBletFilterbank",
     "Extraction",
     "Feature",
+    "FeatureScaler",
     "FramedSignal",
     "GammachirpFilterbank",
     "GammatoneSpectrogram",
@@ -80,6 +83,7 @@ __all__ = [
     "Tracts",
     "collate",
     "extract",
+    "find_notes",
     "learned_quantities",
     "load",
     "plot",

@@ -43,10 +43,12 @@ def extract(
     sets: Sequence[str] | None = None,
     features: Sequence[str] | None = None,
     sample_rate: float = DEFAULT_SAMPLE_RATE,
+    robust: bool = False,
     full_scale_db: float | None = None,
     channels: Channels = "mix",
     window: float | None = None,
     hop: float | None = None,
+    notes: bool = False,
     frames: AnyPath | None = None,
     device: str | torch.device | None = None,
     shard: tuple[int, int] | None = None,
@@ -63,17 +65,22 @@ def extract(
         paths: Files and folders. Folders are searched to any depth.
         output: Also write the table here, as ``.parquet`` or ``.csv``. Results are then stored as
             they come, and after an interruption the same call goes on where it stopped.
-        manifest: In place of `paths`, a list of files as plain text, CSV or TSV.
+        manifest: In place of `paths`, a list of files as plain text, CSV or TSV. Or a label
+            file of Audacity or Sonic Visualiser, for the one recording in `paths` or else the one
+            of the same name beside it. Or a folder of recordings with such files beside them.
         encoding: The manifest's, if it is a legacy code page such as ``"cp1251"``.
         sets: The feature sets; by default, all.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
         sample_rate: Files are resampled to this rate.
+        robust: Describe the sound in each row, and not how it was recorded and cut. Choose it for
+            recordings; see `TimbreFeatures`.
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
         channels: ``"mix"`` for their mean, ``"each"`` for a row each, or one's number, from 1.
         window: Give one row for each segment of so many seconds. A sound of more than ten
             minutes needs it.
         hop: The seconds from one segment's start to the next; by default `window`.
+        notes: Give one row for each note that `find_notes` finds, in each file or listed span.
         frames: A folder in which to save each row's time-varying outputs, as ``.npz``.
         device: By default an accelerator if there is one, or else the CPU.
         shard: ``(i, n)`` does the i-th of n parts, for ``timbre-torch merge`` to join.
@@ -98,6 +105,8 @@ def extract(
         window=window,
         hop=hop,
         frames=frames,
+        notes=notes,
+        robust=robust,
     )
     engine, part = choose_engine(device, scheduler), None if shard is None else check_shard(shard)
     result = extract_inputs(

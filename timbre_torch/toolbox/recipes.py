@@ -7,6 +7,7 @@ from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.core.remembered import remembered
+from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.toolbox.conventions import Conventions
 from timbre_torch.toolbox.descriptors import harmonic, spectral, waveform
@@ -23,7 +24,10 @@ _OF_SLOW_ENVELOPE = ("temporal_centroid", "effective_duration")
 
 
 class Representations:
-    """A batch (item, time) on its way through a Toolbox. Each stage runs when first needed."""
+    """A batch (item, time) on its way through a Toolbox. Each stage runs when first needed.
+
+    Spectra lose what lies below `floor` times their item's highest amplitude.
+    """
 
     def __init__(
         self,
@@ -32,8 +36,9 @@ class Representations:
         waveform: Tensor,
         lengths: Tensor | None,
         f0: Tensor | None,
+        floor: float = 0,
     ) -> None:
-        self.toolbox, self.settings = toolbox, settings
+        self.toolbox, self.settings, self.floor = toolbox, settings, floor
         self.waveform, self.lengths, self.f0 = waveform, lengths, f0
 
     @remembered
@@ -47,7 +52,17 @@ class Representations:
 
     @remembered
     def magnitude(self) -> Tensor:
-        return cast(Tensor, self.toolbox.stft(self.waveform, self.lengths))
+        magnitude: Tensor = self.toolbox.stft(self.waveform, self.lengths)
+        floor = self._floor_of(magnitude, 1)
+        return magnitude if floor is None else (magnitude - floor).relu()
+
+    @remembered
+    def partials(self) -> Partials:
+        return cast(Partials, self.toolbox.harmonic(self.waveform, self.lengths, f0=self.f0))
+
+    def _floor_of(self, values: Tensor, power: Tensor | float) -> Tensor | None:
+        """For values that grow with this `power` of the amplitude."""
+        return self.floor**power * peak(values, dims=2) if self.floor else None
 
     def descriptors(self, representation: str, wanted: Collection[str]) -> dict[str, Tensor]:
         """The `wanted` ones, (item,) or (item, frame), and those that cost nothing more."""
@@ -58,7 +73,7 @@ class Representations:
             return _of_signal(wanted, self.frames, toolbox.sample_rate)
         frames = toolbox._stage(representation).grid.count(lengths)
         if representation == "harmonic":
-            return _of_partials(toolbox.harmonic(self.waveform, lengths, f0=self.f0), frames)
+            return _of_partials(self.partials, frames)
         if representation == "stft_magnitude":
             axis, square = toolbox.stft.bins(self.waveform), settings.sums_squares
             return _of_spectrogram(wanted, self.magnitude, axis, frames, settings, square)
@@ -68,7 +83,9 @@ class Representations:
         bands = getattr(toolbox, representation)
         centers = bands.centers(self.waveform)
         axis = hz_to_erb(centers) if settings.erb_rate_axis else centers
-        return _of_spectrogram(wanted, bands(self.waveform, lengths), axis, frames, settings)
+        values = bands(self.waveform, lengths)
+        floor = self._floor_of(values, 2 * bands.exponent(centers))
+        return _of_spectrogram(wanted, values, axis, frames, settings, floor=floor)
 
     def _of_envelopes(self, wanted: Collection[str]) -> dict[str, Tensor]:
         slow, fast = self.toolbox.envelope, self.toolbox.fast_envelope
@@ -109,10 +126,11 @@ def _of_spectrogram(
     frames: Tensor | None,
     settings: Conventions,
     square: bool = False,
+    floor: Tensor | None = None,
 ) -> dict[str, Tensor]:
     """With `square`, the energy and the roll-off are those of the squared values."""
     rules = ops.SpectralRules(square, eps=settings.eps, flatness_floor=settings.flatness_floor)
-    return spectral.describe(list(wanted), values, axis, frames, rules)
+    return spectral.describe(list(wanted), values, axis, frames, rules, floor)
 
 
 def _of_partials(partials: Partials, frames: Tensor | None) -> dict[str, Tensor]:
