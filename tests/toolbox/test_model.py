@@ -77,3 +77,9 @@ def test_the_set_joins_extract(folder):
     assert table.shape == (3, 3 + 164)
     found = sorted(table["toolbox.harmonic.f0.median"].to_pylist())
     assert found[-2:] == pytest.approx([220, 330], rel=0.01)
+
+
+def test_the_outputs_keep_their_released_order():
+    names = [name for name in toolbox()(note(0.05, RATE)) if name.startswith("erb_fft.")]
+    expected = "centroid spread skewness kurtosis slope decrease rolloff energy flatness crest"
+    assert names == [f"erb_fft.{name}" for name in (*expected.split(), "variation")]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from timbre_torch.toolbox.model import TimbreToolbox
 
 _OF_AMPLITUDES = (*ops.SHAPE, "decrease", "rolloff", "variation")
+_OF_SPECTRA = (*ops.SHAPE, "decrease", "rolloff", "energy", "flatness", "crest", "variation")
 _LAGS = tuple(f"autocorrelation_{lag + 1}" for lag in range(ops.LAGS))
 # The paper's envelope serves for these. It is too slow for an attack, a quick decay or a tremolo.
 _OF_SLOW_ENVELOPE = ("temporal_centroid", "effective_duration")
@@ -130,7 +131,8 @@ def _of_spectrogram(
 ) -> dict[str, Tensor]:
     """With `square`, the energy and the roll-off are those of the squared values."""
     rules = ops.SpectralRules(square, eps=settings.eps, flatness_floor=settings.flatness_floor)
-    return spectral.describe(list(wanted), values, axis, frames, rules, floor)
+    names = [name for name in _OF_SPECTRA if name in wanted]
+    return spectral.describe(names, values, axis, frames, rules, floor)
 
 
 def _of_partials(partials: Partials, frames: Tensor | None) -> dict[str, Tensor]:
