@@ -9,7 +9,7 @@ import timbre_torch as tt
 from tests.helpers import assert_near, assert_same_features, note, times, tone
 from tests.reference import auditory as plain
 from tests.tiers import slow
-from timbre_torch.ops.envelopes.fluctuation import shape_factor
+from timbre_torch.ops.envelopes.fluctuation import fluctuation_factors
 
 NOTES = [
     "freesound/cello_C2_t1.flac",
@@ -168,6 +168,6 @@ def test_following_the_gradient_shortens_the_counted_rise_time():
         return (phase.sin() + second * (2 * phase).sin())[None, None]
 
     for _ in range(10):
-        shape = shape_factor(fluctuation(), torch.ones(1, 1, len(phase)))
+        shape, _ = fluctuation_factors(fluctuation(), None, 1)
         second.data += 0.2 * torch.autograd.grad(shape.sum(), second)[0]
     assert (fluctuation().diff() > 0).double().mean() < 0.4

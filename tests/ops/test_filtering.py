@@ -30,6 +30,11 @@ def gabor_bank(centers, widths, delay):
     return Filters(response, (), supports, (ringing + delay, max(ringing - delay, 0)))
 
 
+def passed_through(plan, signal):
+    gains = signal.new_ones(1, plan.layout.samples)
+    return plan.waveform(plan.low_spectra(signal[:, None], gains.shape[-1]), gains)[:, 0]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_any_bank_at_any_frame_rate_equals_the_direct_sum(seed):
     draw = random.Random(seed)
@@ -106,11 +111,7 @@ def test_a_two_sided_all_pass_counts_every_frequency_once(length, frame_rate):
     bank = Filters(lambda f, _: torch.ones(2, len(f)), (), supports, (0.01, 0.01), two_sided=True)
     plan = FilterPlan(bank, grid, signal)
     assert_near(plan(signal, None)[:, 1], signal[:, :: int(grid.hop)], 1e-12)
-    assert_near(
-        plan.waveform(plan.spectra(signal), torch.ones_like(plan.layout.frequencies(signal))),
-        signal,
-        1e-12,
-    )
+    assert_near(passed_through(plan, signal), signal, 1e-12)
 
 
 @pytest.mark.parametrize("length", [1, 2, 999, 30000])
@@ -119,11 +120,7 @@ def test_an_all_pass_returns_the_signal_with_its_dc_and_nyquist(length):
     all_pass = Filters(lambda f, _: torch.ones_like(f)[None], (), ((0, 4000),), (0.01, 0.01))
     plan = FilterPlan(all_pass, FrameGrid.at(8000, None), signal)
     assert_near(plan(signal, None)[:, 0].real, signal, 1e-12)
-    assert_near(
-        plan.waveform(plan.spectra(signal), torch.ones_like(plan.layout.frequencies(signal))),
-        signal,
-        1e-12,
-    )
+    assert_near(passed_through(plan, signal), signal, 1e-12)
     decimated = FilterPlan(all_pass, FrameGrid.at(8000, 2000), signal)
     assert_near(decimated(signal, None)[:, 0].real, signal[:, ::4], 1e-12)
 

@@ -39,5 +39,10 @@ class AuditoryFrontEnd(FramedLayer):
         if not ops.may_bypass(self.envelope, HilbertEnvelope):
             analytic = self.filterbank(batch.data, batch.lengths)
             return batch.unflatten(self.envelope(analytic))
-        power = self.filterbank(batch.data, batch.lengths, power=True)
+        power = self._power(batch.data, batch.lengths)
         return batch.unflatten(ops.compress(power, self.envelope._exponent(power)))
+
+    def _power(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
+        """The channels' power, free to be overwritten: a hook may have kept the bank's output."""
+        power: Tensor = self.filterbank(waveform, lengths, power=True)
+        return power if ops.may_bypass(self.filterbank, ERBletFilterbank) else power.clone()

@@ -103,7 +103,7 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
     @ops.itemwise
     def _analyse(self, waveform: Tensor, lengths: Tensor | None) -> AuditoryOutput:
         envelopes = self.envelopes(waveform, lengths)
-        spectrum = time_mean(self.inhibition(envelopes), self.filterbank.grid.count(lengths))
+        spectrum = self._spectrum(envelopes, self.filterbank.grid.count(lengths))
         modulation = self._modulation(waveform, envelopes, lengths)
         return AuditoryOutput(
             spectrum=spectrum,
@@ -112,6 +112,13 @@ class AuditoryModel(AuditoryFrontEnd, Analyser):
             effective_roughness=modulation.effective,
             flutter=modulation.flutter,
         )
+
+    def _spectrum(self, envelopes: Tensor, samples: Tensor | None) -> Tensor:
+        """Eq. 8."""
+        if not ops.may_bypass(self.inhibition, LateralInhibition):
+            return time_mean(self.inhibition(envelopes), samples)
+        total = ops.inhibited_total(envelopes, self.inhibition._weights(envelopes))
+        return total / lengths_of(envelopes, samples)[:, None]
 
     def _modulation(
         self, waveform: Tensor, envelopes: Tensor, lengths: Tensor | None

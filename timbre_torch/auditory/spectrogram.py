@@ -89,7 +89,7 @@ class AuditorySpectrogram(AuditoryFrontEnd):
             envelopes = self.envelopes(waveform, lengths)
             inhibited = envelopes if inhibition is None else inhibition(envelopes)
             return ops.hann_average(inhibited, self._step)
-        power = self.filterbank(waveform, lengths, power=True)
+        power = self._power(waveform, lengths)
         weights = None if inhibition is None else inhibition._weights(power)
         return ops.envelope_frames(
             power, exponent=envelope._exponent(power), inhibition=weights, hop=self._step

@@ -11,7 +11,12 @@ from timbre_torch.ops.basic.elementwise import add_floor, squared_modulus, sum_o
 from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
 from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
-from timbre_torch.ops.envelopes.hair_cells import compress, envelope_frames, inhibit
+from timbre_torch.ops.envelopes.hair_cells import (
+    compress,
+    envelope_frames,
+    inhibit,
+    inhibited_total,
+)
 from timbre_torch.ops.envelopes.level import PASCAL_DB, active_level
 from timbre_torch.ops.envelopes.modulation import (
     Fluctuation,

@@ -9,11 +9,13 @@ from timbre_torch.core.frames import FrameGrid
 
 
 class Channels(NamedTuple):
-    """Envelopes over the item's peak, and their slow part."""
+    """Envelopes, and what is known of them in units of the item's peak."""
 
     envelopes: Tensor
     """(item, channel, time)."""
-    lengths: Tensor
+    loudest: Tensor
+    """(item, 1, 1): that peak."""
+    lengths: Tensor | None
     slow: Tensor
     """(item, channel, frame): track d of Eq. 10."""
     power: Tensor

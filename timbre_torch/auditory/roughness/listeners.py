@@ -61,9 +61,9 @@ class ListenersRule(Layer):
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 
     def forward(self, channels: Channels) -> Tensor:
-        envelopes, lengths, like, _, bank, grid = channels
+        envelopes, unit, lengths, like, _, bank, grid = channels
         measured = ops.intensity_fluctuation(
-            envelopes, lengths, self._weighting(bank, like), grid, HOP, self._half_an_erb
+            envelopes, unit, lengths, self._weighting(bank, like), grid, HOP, self._half_an_erb
         )
         share, valid = self.trough_share(like), padding_weights(like, grid.count(lengths))
         level = (1 - share) * measured.level + share * coarse(channels.slow.square().square())
@@ -76,7 +76,8 @@ class ListenersRule(Layer):
 
         incoherent = torch.sigmoid((_COHERENT - measured.correlations) / _COHERENT_WIDTH)
         coherence = 1 - incoherent[..., 0] * incoherent[..., 1]
-        loudness = (level.sum(-1) / peak(level.sum(-1)) + _MASKED) ** LEVEL_EXPONENT
+        total = level.sum(-1)
+        loudness = (total / peak(total) + _MASKED) ** LEVEL_EXPONENT
         carrier = self.weights.to(like.dtype) * _curve(self.gain(like), self.blend)
         specific = (coherence * carrier * loudness * measured.shape.square())[..., None] * depth
 

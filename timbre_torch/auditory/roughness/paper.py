@@ -53,9 +53,9 @@ class PaperRule(Layer):
         self.loudness_exponent = Quantity(2, 1, 4, trainable=trainable)
 
     def forward(self, channels: Channels) -> Tensor:
-        envelopes, lengths, like, power, bank, grid = channels
+        envelopes, loudest, lengths, like, power, bank, grid = channels
         measured = ops.band_fluctuation(
-            envelopes, lengths, like, bank, grid, self.band_weights(like)
+            envelopes, loudest, lengths, like, bank, grid, self.band_weights(like)
         )
         squared_depth = measured.squared_amplitude / _guarded(measured.level).square()
         loudness = safe_power(power / peak(power), self.loudness_exponent(like) / 2)

@@ -33,8 +33,10 @@ def lasting(track: Tensor, valid: Tensor) -> Tensor:
     """
     # Averaging first keeps the minimum out of the gaps between the pulses of a slow train.
     steady = _smooth(track, _STEADYING) + _LEAST
-    inside = _smooth(valid, _LASTING)
-    harmonic_mean = inside / nonzero(_smooth(valid / steady, _LASTING))
+    valid = valid.expand(track.shape[0], -1, -1)
+    both = _smooth(torch.cat([valid, valid / steady], dim=1), _LASTING)
+    inside = both[:, :1]
+    harmonic_mean = inside / nonzero(both[:, 1:])
     return inside * (harmonic_mean - _LEAST)
 
 

@@ -107,17 +107,20 @@ def _analyse(
     scale: Tensor,
     batch: Batch,
 ) -> RoughnessOutput:
-    loudest, lengths = peak(batch.data, dims=2), lengths_of(batch.data, batch.lengths)
-    envelopes, bank, grid = batch.data / loudest, modulation._filters(batch.data), modulation.grid
+    envelopes, lengths, grid = batch.data, batch.lengths, modulation.grid
+    loudest, bank = peak(envelopes, dims=2), modulation._filters(envelopes)
+    samples = lengths_of(envelopes, lengths)
     if ops.may_bypass(modulation, ModulationFilterbank):
-        slow, flutter_energy, energy = ops.slow_bands(envelopes, lengths, bank, grid)
+        slow, flutter_energy, energy = ops.slow_bands(envelopes, loudest, lengths, bank, grid)
     else:
-        bands = modulation(envelopes, lengths[:, None])
+        scaled = envelopes / loudest
+        bands = modulation(scaled, samples[:, None])
         slow, flutter_energy = bands[:, :, 0].real, ops.squared_modulus(bands[:, :, 1]).sum(-1)
-        energy = ops.sum_of_squares(envelopes)
-    frames, power = grid.count(lengths), energy / lengths[:, None]
+        energy = ops.sum_of_squares(scaled)
+    frames, power = grid.count(samples), energy / samples[:, None]
     flutter = flutter_energy.sum(-1) / (2 * frames) / nonzero(power.sum(-1))
-    specific = scale.reshape(-1, 1, 1) * rule(Channels(envelopes, lengths, slow, power, bank, grid))
+    channels = Channels(envelopes, loudest, lengths, slow, power, bank, grid)
+    specific = scale.reshape(-1, 1, 1) * rule(channels)
     instantaneous = specific.sum(1)
     effective = safe_sqrt(time_mean(instantaneous.square(), frames))
     return RoughnessOutput(specific, instantaneous, effective, flutter, slow * loudest)

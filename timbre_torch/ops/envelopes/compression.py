@@ -49,7 +49,9 @@ def gated_root(
 
 
 def _gain(lifted: Tensor, root: Tensor | float, logarithm: Tensor | None = None) -> Tensor:
-    """``lifted ** (root / 2 - 1)``, in ways that are three to seven times as quick."""
+    """``lifted ** (root / 2 - 1)``, in ways that are three to seven times as quick on a CPU."""
+    if not lifted.is_cpu:  # there, passes over memory cost more than arithmetic
+        return lifted ** (root / 2 - 1)
     if isinstance(root, Tensor) or root not in (0.5, 1):
         logarithm = lifted.log() if logarithm is None else logarithm
         return torch.exp2(logarithm * ((root / 2 - 1) * _BITS_PER_NAT))

@@ -1,61 +1,70 @@
-"""The factors of roughness that come from the waveform of a fluctuation (item, channel, time).
+"""Intensity, and the factors of roughness that come from the waveform of its fluctuation.
 
-It is scaled to the item's peak and is zero past the item's end, where `valid` is 0 and not 1.
-Equation numbers are those of Adeli et al.
+Signals are (item, channel, time), and a fluctuation is zero past its item's `counts`. Equation
+numbers are those of Adeli et al.
 """
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from timbre_torch.core.lengths import lengths_of, padding_weights
 from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
+from timbre_torch.ops.running.kernels import fused
 
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5
-_SLOPE_FLOOR = 1e-4
+SLOPE_FLOOR = 1e-4
 
 
-def shape_factor(fluctuation: Tensor, valid: Tensor) -> Tensor:
-    """W (Eq. 16), above 1 for fast rises with slow decays.
+@fused("fluctuation")
+def intensity(envelopes: Tensor, loudest: Tensor, fade: Tensor) -> tuple[Tensor, Tensor]:
+    """``(envelopes / loudest) ** 4 * fade ** 2`` in units of ``top ** 2``, and `top`.
+
+    Each channel has its own unit, since intensities span too much for float32. `fade` has shape
+    (item, 1, time), and gets no gradient.
+    """
+    squares = (envelopes / loudest).square()
+    top = squares.amax(-1, keepdim=True) + LEVEL_FLOOR
+    return (squares * fade.detach() / top).square(), top
+
+
+def fluctuation_factors(
+    fluctuation: Tensor, counts: Tensor | None, step: int
+) -> tuple[Tensor, Tensor]:
+    """The shape W (Eq. 16), and Pearson's r with the channels `step` below and above (Eq. 14, 15).
+
+    W is above 1 for fast rises with slow decays. The correlations have shape (item, channel, 2),
+    and a missing or constant neighbour gives 0.
+    """
+    sums = _fluctuation_sums(fluctuation, counts, step)
+    mean, square, product, net_rise = (
+        sums / lengths_of(fluctuation, counts)[:, None, None]
+    ).unbind(-1)
+
+    def of_lower(values: Tensor, missing: float) -> Tensor:
+        return F.pad(values, (step, 0), value=missing)[:, :-step]
+
+    deviation = add_floor((square - mean.square()).clamp_min(0), LEVEL_FLOOR**2).sqrt()
+    below = (product - mean * of_lower(mean, 0.0)) / (deviation * of_lower(deviation, 1.0))
+    shape = torch.exp(-net_rise / 4)  # the net rise is 2 T/N - 1
+    return shape, torch.stack([below, F.pad(below, (0, step))[:, step:]], dim=-1)
+
+
+@fused("fluctuation")
+def _fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> Tensor:
+    """(item, channel, 4): of values, squares, products with `step` below, and rising less falling.
 
     The rise time T is measured between the interpolated zeros of the slope. Counting samples
     would leave no gradient, and would let rounding noise decide wherever the envelope is flat.
     Flat stretches count as half rising.
     """
     slope = fluctuation.diff()
-    size = add_floor(slope.square(), _SLOPE_FLOOR**2).sqrt()
-    rising_less_falling = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
-    excess = (rising_less_falling * valid[..., 2:]).sum(-1) / (2 * valid.sum(-1))  # T/N - 0.5
-    return torch.exp(-excess / 2)
-
-
-class NeighbourCorrelation:
-    """Pearson's r of each channel with the channels `step` below and above it (Eq. 14, 15).
-
-    Channels are added a few at a time, from the lowest, so that they need not all be stored.
-    """
-
-    def __init__(self, valid: Tensor, step: int) -> None:
-        self._count, self._step = valid.sum(-1), step
-        self._recent: Tensor | None = None
-        self._sums: list[Tensor] = []
-
-    def add(self, fluctuation: Tensor) -> None:
-        if self._recent is None:
-            joined = F.pad(fluctuation, (0, 0, self._step, 0))
-        else:
-            joined = torch.cat([self._recent, fluctuation], dim=1)
-        below, self._recent = joined[:, : -self._step], joined[:, -self._step :]
-        sums = fluctuation.sum(-1), sum_of_squares(fluctuation), (fluctuation * below).sum(-1)
-        self._sums.append(torch.stack(sums))
-
-    def both(self) -> Tensor:
-        """(item, channel, 2): below and above. A missing or constant neighbour gives 0."""
-        mean, square, product = torch.cat(self._sums, dim=-1) / self._count
-
-        def of_lower(values: Tensor, missing: float) -> Tensor:
-            return F.pad(values, (self._step, 0), value=missing)[:, : -self._step]
-
-        deviation = add_floor((square - mean.square()).clamp_min(0), LEVEL_FLOOR**2).sqrt()
-        below = (product - mean * of_lower(mean, 0.0)) / (deviation * of_lower(deviation, 1.0))
-        return torch.stack([below, F.pad(below, (0, self._step))[:, self._step :]], dim=-1)
+    size = add_floor(slope.square(), SLOPE_FLOOR**2).sqrt()
+    rising = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
+    if counts is not None:
+        rising = rising * padding_weights(fluctuation, counts)[..., 2:]
+    products = (fluctuation[:, step:] * fluctuation[:, :-step]).sum(-1)
+    products = F.pad(products, (min(step, fluctuation.shape[1]), 0))
+    sums = fluctuation.sum(-1), sum_of_squares(fluctuation), products, rising.sum(-1)
+    return torch.stack(sums, dim=-1)

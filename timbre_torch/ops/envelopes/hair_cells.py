@@ -6,12 +6,15 @@ from torch import Tensor
 from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.ops.envelopes.averaging import hann_average
 from timbre_torch.ops.envelopes.compression import gated_root
+from timbre_torch.ops.running.kernels import fused
+from timbre_torch.ops.running.modes import wants_gradient
 from timbre_torch.ops.running.tiles import by_items, by_tiles
 
 # 100 dB below the item's peak. Lower, and the root of float32 rounding noise would show.
 FLOOR = 1e-5
 
 
+@fused("hair_cells")
 def compress(power: Tensor, exponent: Tensor | float) -> Tensor:
     """``sqrt(power) ** exponent``, which fades at `FLOOR`. It may overwrite `power`."""
     return _compress(power, peak(power, dims=2), exponent=exponent)
@@ -22,6 +25,7 @@ def _compress(power: Tensor, loudest: Tensor, *, exponent: Tensor | float) -> Te
     return gated_root(power, exponent, FLOOR, loudest)
 
 
+@fused("hair_cells")
 @by_tiles(dim=2)
 def inhibit(envelopes: Tensor, *, weights: tuple[Tensor, Tensor]) -> Tensor:
     """Subtract the channels below and above, each by its weights (channel, 1), and rectify."""
@@ -30,11 +34,20 @@ def inhibit(envelopes: Tensor, *, weights: tuple[Tensor, Tensor]) -> Tensor:
     return inhibited.addcmul(weights[1], padded[:, 2:], value=-1).relu()
 
 
+@fused("hair_cells")
+def inhibited_total(envelopes: Tensor, weights: tuple[Tensor, Tensor]) -> Tensor:
+    """(item, channel): the sum of `inhibit` over time."""
+    return inhibit(envelopes, weights=weights).sum(-1)
+
+
+@fused("hair_cells")
 @by_items()
 def envelope_frames(
     power: Tensor, *, exponent: Tensor | float, inhibition: tuple[Tensor, Tensor] | None, hop: int
 ) -> Tensor:
     """`compress`, `inhibit` and `hann_average` in a row. It may overwrite `power`."""
+    if inhibition is not None and wants_gradient(*inhibition) and not wants_gradient(power):
+        power = power.clone()  # the kernel's backward pass reads it again
     envelopes = compress(power, exponent)
     if inhibition is not None:
         envelopes = inhibit(envelopes, weights=inhibition)

@@ -7,6 +7,7 @@ from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.ops.basic.elementwise import squared_modulus
 from timbre_torch.ops.filters.plan import FilterPlan
+from timbre_torch.ops.running.kernels import fused
 
 # The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
@@ -25,7 +26,16 @@ def filter_bank(
     signal: Tensor, lengths: Tensor | None, filters: Filters, grid: FrameGrid, power: bool = False
 ) -> Tensor:
     """Real (item, time) to complex (item, filter, frame), or with `power` to squared moduli."""
-    return FilterPlan(filters, grid, signal)(signal, lengths, squared_modulus if power else None)
+    if power:
+        return _band_power(signal, lengths, filters, grid)
+    return FilterPlan(filters, grid, signal)(signal, lengths)
+
+
+@fused("band_power")
+def _band_power(
+    signal: Tensor, lengths: Tensor | None, filters: Filters, grid: FrameGrid
+) -> Tensor:
+    return FilterPlan(filters, grid, signal)(signal, lengths, squared_modulus)
 
 
 def analytic_power(signal: Tensor, lengths: Tensor | None, grid: FrameGrid) -> Tensor:

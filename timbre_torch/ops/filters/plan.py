@@ -20,6 +20,8 @@ from timbre_torch.ops.basic import fourier
 from timbre_torch.ops.basic.cutting import truncate
 from timbre_torch.ops.filters import folding
 from timbre_torch.ops.filters.blocks import Blocks
+from timbre_torch.ops.filters.channel_transforms import channel_signals, channel_spectra
+from timbre_torch.ops.running.modes import is_symbolic
 from timbre_torch.ops.running.tables import cached_tables
 from timbre_torch.ops.running.tiles import by_items, is_tiled, join, split, stitch
 
@@ -61,10 +63,10 @@ class FilterPlan:
     ) -> None:
         self._grid, self._length, self._sampled = grid, like.shape[-1], filters.sampled
         if filters.block is None:
-            self._blocks = Blocks.covering(self._length, grid, filters.reach)
+            self.blocks = Blocks.covering(self._length, grid, filters.reach)
         else:
-            self._blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
-        samples, frames = self._blocks.size * grid.period, self._blocks.size * grid.phases
+            self.blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
+        samples, frames = self.blocks.size * grid.period, self.blocks.size * grid.phases
         folds = [_folds(support, grid, filters) for support in filters.supports]
         first, end = min(0, *(f.start for f in folds)), max(1, *(f.stop for f in folds))
         rates = grid.sample_rate, grid.frame_rate
@@ -74,7 +76,7 @@ class FilterPlan:
         by_matrix = filters.two_sided and (
             filters.block is not None
             or not is_tiled(like.device)
-            or math.prod(like.shape[:-1]) * self._blocks.count >= _MANY_BLOCKS
+            or math.prod(like.shape[:-1]) * self.blocks.count >= _MANY_BLOCKS
         )
         selected = range(len(folds))[select]
         runs = tuple(folding.group(folds, selected, frames, by_matrix, like.device))
@@ -91,7 +93,7 @@ class FilterPlan:
                 yield output if weights is None else output * weights[:, None]
 
         # A tile has many items and few filters, so that a table is read and derived only once.
-        each = self._blocks.count * self.layout.frames
+        each = self.blocks.count * self.layout.frames
         rows = split(self.spectra(signal), each)
         if lengths is None:
             weights: Sequence[Tensor | None] = [None] * len(rows)
@@ -104,7 +106,7 @@ class FilterPlan:
     @by_items(lambda signal: signal[0].numel() // _FFT_TILES)
     def spectra(self, signal: Tensor) -> Tensor:
         """(item, ..., time) to (item, ..., block, bin), at the bins of `layout`."""
-        blocks, samples = self._blocks.cut(signal, self._grid), self.layout.samples
+        blocks, samples = self.blocks.cut(signal, self._grid), self.layout.samples
         first_bin, end_bin = self.layout.first_bin, self.layout.end_bin
         if self._sampled:
             return _repeat(fourier.rfft(blocks), samples, first_bin, end_bin - first_bin)
@@ -122,17 +124,29 @@ class FilterPlan:
         """`spectra` to analytic signals (..., filter, frame), or to `then` of them."""
         return join(list(self._outputs(spectra, then)), -2)
 
-    def waveform(self, spectra: Tensor, gains: Tensor, points: int | None = None) -> Tensor:
-        """`spectra` times real `gains` as a signal, at the input's rate or at `points` a frame.
+    def low_spectra(self, channels: Tensor, bins: int) -> Tensor:
+        """(item, channel, time) to the first `bins` from 0 Hz on, (item, channel, block, bin)."""
+        samples = self.layout.samples
+        blocks = channels[:, :, None] if self._is_whole else self.blocks.cut(channels, self._grid)
+        return channel_spectra(blocks, samples, min(bins, samples // 2 + 1))
 
-        Whatever lies above half the new rate, or beyond the last gain, is cut off.
+    def waveform(self, spectra: Tensor, gains: Tensor, points: int | None = None) -> Tensor:
+        """Spectra times real `gains` (channel or 1, bin), both from 0 Hz on, as signals.
+
+        Those are at the input's rate or at `points` a frame. Whatever lies above half the new
+        rate, or beyond the last gain, is cut off.
         """
-        samples, negatives = self.layout.samples, -self.layout.first_bin
+        samples, length = self.layout.samples, self._grid.count_points(self._length, points)
         size = self.layout.frames * points if points else samples
-        count = min(size // 2 + 1, gains.shape[-1] - negatives)
-        spectra, gains = (x.narrow(-1, negatives, count) for x in (spectra, gains))
-        blocks = fourier.irfft(spectra * (gains * (1 / samples)), size)
-        return self._blocks.join(blocks, self._grid.count_points(self._length, points))
+        gains = gains[:, : min(size // 2 + 1, spectra.shape[-1])] * (1 / samples)
+        if self._is_whole:
+            return channel_signals(spectra, gains, size, length)[:, :, 0]
+        return self.blocks.join(channel_signals(spectra, gains, size, size), length)
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether one block, which starts with the signal, holds all of it."""
+        return not is_symbolic(self._length) and self.blocks.count == 1 and not self.blocks.lead
 
     def _outputs(self, spectra: Tensor, then: Pointwise | None) -> Iterator[Tensor]:
         frames = self.layout.frames
@@ -141,23 +155,31 @@ class FilterPlan:
             for part in split(table, math.prod(spectra.shape[:-1]) * frames):
                 output = fourier.ifft(folds.filtered(run, part))
                 output = output if then is None else then(output)
-                yield self._blocks.join(output, self._grid.count(self._length))
+                yield self.blocks.join(output, self._grid.count(self._length))
 
 
 def _tables(
     like: Tensor, filters: Filters, layout: Layout, runs: tuple[folding.Run, ...]
 ) -> list[Tensor]:
-    precision, tables = finest_precision(like.device) if filters.precise else like.dtype, []
+    tables = []
     for run in runs:
-        start, stop = run.folds.start * layout.frames, run.folds.stop * layout.frames
-        bins = torch.arange(start, stop, device=like.device)
-        hertz = bins.to(precision) * (layout.sample_rate / layout.samples)
-        # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
-        unpaired = (bins == 0) | (2 * bins == layout.samples) | filters.two_sided
-        scale = (2 - unpaired.to(like.dtype)) / layout.samples
-        gains = filters.gains(hertz, slice(run.filters.start, run.filters.stop)) * scale
-        tables.append(folding.as_table(fourier.cast(gains, like.dtype), run))
+        bins = range(run.folds.start * layout.frames, run.folds.stop * layout.frames)
+        tables.append(folding.as_table(scaled_gains(like, filters, layout, run.filters, bins), run))
     return tables
+
+
+def scaled_gains(
+    like: Tensor, filters: Filters, layout: Layout, members: range, band: range
+) -> Tensor:
+    """(filter, bin): what a block's spectrum is multiplied by, before an unscaled inverse FFT."""
+    precision = finest_precision(like.device) if filters.precise else like.dtype
+    bins = torch.arange(band.start, band.stop, device=like.device)
+    hertz = bins.to(precision) * (layout.sample_rate / layout.samples)
+    # Doubling makes up for the negative frequencies; 0 Hz and Nyquist have no mirror image.
+    unpaired = (bins == 0) | (2 * bins == layout.samples) | filters.two_sided
+    scale = (2 - unpaired.to(like.dtype)) / layout.samples
+    gains = filters.gains(hertz, slice(members.start, members.stop)) * scale
+    return fourier.cast(gains, like.dtype)
 
 
 def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> range:

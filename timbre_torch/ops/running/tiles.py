@@ -16,12 +16,15 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
+from timbre_torch.ops.running.kernels import runs_kernels
 from timbre_torch.ops.running.modes import is_traced, is_transformed, wants_gradient
 
 TILED_DEVICES = ("cpu",)
 TILE_ELEMENTS = 1 << 19
 # A whole pipeline takes this many tiles' worth of samples at once: 48 s at 44.1 kHz.
 _TILES_PER_GROUP = 4
+# Kernels keep their own work in the cache, and take so many channels at once.
+_KERNEL_TILES, _KERNEL_CHANNELS = 8, 16
 
 # It returns a tensor, or a tuple or dict of tensors.
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -51,10 +54,13 @@ def join(parts: Sequence[Tensor], dim: int) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(list(parts), dim)
 
 
-def by_tiles(dim: int = 1, *, in_place: bool = False) -> Callable[[Function], Function]:
+def by_tiles(
+    dim: int = 1, *, in_place: bool = False, of_kernels: bool = False
+) -> Callable[[Function], Function]:
     """For a function that treats the slices along 0 and `dim` apart.
 
     With `in_place`, the result may be written over the first tensor, whose shape it must have.
+    `of_kernels` says that the function is a chain of fused operations.
     """
 
     def decorate(function: Function) -> Function:
@@ -64,8 +70,12 @@ def by_tiles(dim: int = 1, *, in_place: bool = False) -> Callable[[Function], Fu
             if not is_tiled(source.device):
                 return function(*args, **whole)
             items, width = source.shape[0], source.shape[dim]
-            rows = tile_size(items, source.numel() // items, source.device)
-            columns = tile_size(width, source.numel() // (items * width), source.device)
+            is_fused = of_kernels and runs_kernels(source)
+            work = source.numel() // (_KERNEL_TILES if is_fused else 1)
+            rows = tile_size(items, work // items, source.device)
+            columns = tile_size(width, work // (items * width), source.device)
+            if is_fused:
+                columns = min(width, columns + -columns % _KERNEL_CHANNELS)
             if (rows, columns) == (items, width):
                 return function(*args, **whole)
             tiles = (
@@ -79,11 +89,13 @@ def by_tiles(dim: int = 1, *, in_place: bool = False) -> Callable[[Function], Fu
     return decorate
 
 
-def by_items(work: Callable[..., int] | None = None) -> Callable[[Function], Function]:
+def by_items(
+    work: Callable[..., int] | None = None, *, of_kernels: bool = False
+) -> Callable[[Function], Function]:
     """For a function that treats items apart, but needs each whole.
 
     `work` maps the first tensor and the keywords to the elements that one item stands for. By
-    default that is its size.
+    default that is its size. `of_kernels` is as in `by_tiles`.
     """
 
     def decorate(function: Function) -> Function:
@@ -93,6 +105,8 @@ def by_items(work: Callable[..., int] | None = None) -> Callable[[Function], Fun
             if not is_tiled(source.device):
                 return function(*args, **whole)
             each = source[0].numel() if work is None else work(source, **whole)
+            if of_kernels and runs_kernels(source):
+                each //= _KERNEL_TILES
             rows = tile_size(len(source), each, source.device)
             if rows == len(source):
                 return function(*args, **whole)

@@ -48,6 +48,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def shared(function: Function) -> Function:
+    """As `inline`, for a part that is long or called from many places. It is compiled once."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def make_ready(loop: Any, arguments: Sequence[object]) -> None:
     """Load or compile a kernel, by giving it no jobs."""
     if loop.signatures:
