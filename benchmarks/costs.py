@@ -20,6 +20,12 @@ LAYERS = {
     "TimbreFeatures": tt.TimbreFeatures,
     "AuditorySpectrogram(trainable=True)": partial(tt.AuditorySpectrogram, trainable=True),
 }
+OTHERS = {"TractFeatures(trainable=True)": partial(tt.TractFeatures, trainable=True)}
+# Items and seconds.
+TRAINING = {
+    "AuditorySpectrogram(trainable=True)": (32, 4),
+    "TractFeatures(trainable=True)": (1, 0.2),
+}
 
 
 def report(device: torch.device) -> None:
@@ -30,23 +36,32 @@ def report(device: torch.device) -> None:
         "Over FFTs and products",
         "With backward",
         "Clip by clip",
-        f"On {harness.ALL_THREADS} threads",
+        f"Times as fast on {harness.ALL_THREADS} threads",
         "Peak memory, forward and with backward",
     )
     harness.print_table(header, (_costs(name, device) for name in LAYERS))
-    name = "AuditorySpectrogram(trainable=True)"
-    memory = peak_memory(partial(_call, with_backward, name, (32, 4)), device)
-    print(f"\nForward and backward on 32 clips of 4 s through `{name}`: {memory}")
+    print()
+    for name, (items, duration) in TRAINING.items():
+        memory = peak_memory(partial(_call, with_backward, name, (items, duration)), device)
+        print(f"Forward and backward on {items} x {duration} s through `{name}`: {memory}")
 
 
 def report_gpu_work() -> None:
     if torch.backends.cuda.is_built():
-        header = "Layer", "Operators, 1 clip", f"Operators, {ITEMS} clips", "Written for each clip"
+        header = (
+            "Layer",
+            "Operators, 1 clip",
+            f"Operators, {ITEMS} clips",
+            "Operators once tables are cached",
+            "Written for each clip",
+        )
         harness.print_table(header, map(_gpu_work, LAYERS))
 
 
-def _call(run: Callable[..., Call], name: str, size: tuple[int, int], device: torch.device) -> Call:
-    return run(LAYERS[name](RATE), clips(*size), device)
+def _call(
+    run: Callable[..., Call], name: str, size: tuple[int, float], device: torch.device
+) -> Call:
+    return run((LAYERS | OTHERS)[name](RATE), clips(*size), device)
 
 
 def _costs(name: str, device: torch.device) -> list[str]:
@@ -61,7 +76,7 @@ def _costs(name: str, device: torch.device) -> list[str]:
         partial(seconds, batch, device, harness.ALL_THREADS),
     ]
     base, ffts, transforms, backward, clip, threaded = best_of(measures, rounds=4)
-    ratios = base / ffts, base / transforms, backward / base, ITEMS * clip / base, threaded / base
+    ratios = base / ffts, base / transforms, backward / base, ITEMS * clip / base, base / threaded
     memory = ", ".join(peak_memory(contender, device) for contender in contenders)
     return [f"`{name}`", f"{base:.3g} s", *(f"{ratio:.2f}" for ratio in ratios), memory]
 
@@ -75,4 +90,15 @@ def _gpu_work(name: str) -> list[str]:
                 layer(sounds)
             works.append(work)
     each = (works[1].bytes - works[0].bytes) / (ITEMS - 1)
-    return [f"`{name}`", *(str(work.operators.total()) for work in works), f"{each / 1e6:.0f} MB"]
+    counts = (str(work.operators.total()) for work in (*works, _second_call(name)))
+    return [f"`{name}`", *counts, f"{each / 1e6:.0f} MB"]
+
+
+@torch.no_grad()
+def _second_call(name: str) -> Work:
+    """Fake tensors are never cached. `meta` takes the same path, and is."""
+    layer, sounds = LAYERS[name](RATE).to("meta"), torch.empty(ITEMS, 3 * RATE, device="meta")
+    layer(sounds)
+    with Work() as work:
+        layer(sounds)
+    return work

@@ -1,4 +1,7 @@
-"""The time that a call spends inside the transforms that its design cannot avoid."""
+"""The time that a call's plain formulas spend inside torch's FFTs and matrix products.
+
+Fused kernels do not run while operators are watched. Those with FFTs of their own can be quicker.
+"""
 
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode

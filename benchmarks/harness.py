@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from torch.utils._pytree import tree_leaves
 
 from tests.helpers import note
+from timbre_torch import ops
 
 Call = Callable[[], object]
 # Builds the model and the input for a device, and returns the call. It must be picklable.
@@ -82,6 +83,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def _peak(contender: Contender, device: torch.device) -> int:
     torch.set_num_threads(1)
     call = contender(device)
+    ops.hann_average(torch.ones(1, 1, 1), 1)  # Numba, like torch, is loaded before the count starts
     if sys.platform == "linux":
         ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be reused unseen
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
