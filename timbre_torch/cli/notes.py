@@ -11,7 +11,6 @@ from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
 from timbre_torch.core.defaults import DYNAMIC_RANGE, MIN_DURATION
 from timbre_torch.corpus.problems import WHOLE, counted
-from timbre_torch.corpus.storage.atomic import prepare_folder
 
 if TYPE_CHECKING:
     from timbre_torch.corpus.audio.tape import Channels
@@ -95,6 +94,7 @@ def _outputs(recordings: list[Path], output: Path | None) -> dict[Path, Path]:
 
 def _label(recording: Path, output: Path, channels: "Channels", criteria: "Criteria") -> bool:
     from timbre_torch.corpus.audio.notes import locate_notes
+    from timbre_torch.corpus.storage.atomic import prepare_folder
     from timbre_torch.corpus.storage.labels import write_labels
 
     notes, remarks = locate_notes(recording, [WHOLE], channels, criteria)

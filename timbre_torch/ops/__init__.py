@@ -10,8 +10,14 @@ from timbre_torch.ops.basic.distances import euclidean, pairwise_euclidean
 from timbre_torch.ops.basic.elementwise import add_floor, squared_modulus, sum_of_squares
 from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
+from timbre_torch.ops.envelopes.extent import isolate
 from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
-from timbre_torch.ops.envelopes.hair_cells import compress, envelope_frames, inhibit
+from timbre_torch.ops.envelopes.hair_cells import (
+    compress,
+    envelope_frames,
+    inhibit,
+    inhibited_total,
+)
 from timbre_torch.ops.envelopes.level import PASCAL_DB, active_level
 from timbre_torch.ops.envelopes.modulation import (
     Fluctuation,
@@ -31,6 +37,7 @@ from timbre_torch.ops.running.tables import tabulated
 from timbre_torch.ops.running.tiles import itemwise
 from timbre_torch.ops.spectra.deconvolution import deconvolve, spectral_envelope
 from timbre_torch.ops.spectra.descriptors import SHAPE, SpectralRules, spectral_descriptors
+from timbre_torch.ops.spectra.floor import root_above_floor
 from timbre_torch.ops.spectra.gates import fade_in, gated_sums, level_above
 from timbre_torch.ops.spectra.griffin_lim import griffin_lim
 from timbre_torch.ops.spectra.moments import flatness, moments
