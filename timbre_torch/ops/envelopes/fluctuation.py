@@ -11,6 +11,7 @@ from torch import Tensor
 from timbre_torch.core.lengths import lengths_of, padding_weights
 from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
 from timbre_torch.ops.running.kernels import fused
+from timbre_torch.ops.running.tiles import by_tiles
 
 # Smaller levels and slopes than these are rounding noise in float32.
 LEVEL_FLOOR = 1e-5
@@ -53,7 +54,17 @@ def fluctuation_factors(
 
 @fused("fluctuation")
 def _fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> Tensor:
-    """(item, channel, 4): of values, squares, products with `step` below, and rising less falling.
+    """(item, channel, 4): of values, squares, products with `step` below, and the net rise."""
+    valid = None if counts is None else padding_weights(fluctuation, counts)
+    products = (fluctuation[:, step:] * fluctuation[:, :-step]).sum(-1)
+    products = F.pad(products, (min(step, fluctuation.shape[1]), 0))
+    sums = fluctuation.sum(-1), sum_of_squares(fluctuation), products, _net_rise(fluctuation, valid)
+    return torch.stack(sums, dim=-1)
+
+
+@by_tiles()
+def _net_rise(fluctuation: Tensor, valid: Tensor | None) -> Tensor:
+    """The time spent rising, less that spent falling.
 
     The rise time T is measured between the interpolated zeros of the slope. Counting samples
     would leave no gradient, and would let rounding noise decide wherever the envelope is flat.
@@ -62,9 +73,4 @@ def _fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> 
     slope = fluctuation.diff()
     size = add_floor(slope.square(), SLOPE_FLOOR**2).sqrt()
     rising = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
-    if counts is not None:
-        rising = rising * padding_weights(fluctuation, counts)[..., 2:]
-    products = (fluctuation[:, step:] * fluctuation[:, :-step]).sum(-1)
-    products = F.pad(products, (min(step, fluctuation.shape[1]), 0))
-    sums = fluctuation.sum(-1), sum_of_squares(fluctuation), products, rising.sum(-1)
-    return torch.stack(sums, dim=-1)
+    return (rising if valid is None else rising * valid[..., 2:]).sum(-1)
