@@ -7,7 +7,6 @@ import torch
 from tests.contract.case import loss_of
 from tests.contract.layers import either_way, every_layer, every_learner
 from tests.tiers import quick_for
-from timbre_torch.ops.running import tables
 from timbre_torch.ops.running.tables import cached_tables
 
 CHANGES = {
@@ -91,14 +90,19 @@ def test_a_frozen_layer_keeps_its_results_and_its_weights(case):
 @pytest.mark.slow
 @every_learner
 @pytest.mark.parametrize("on_accelerator", [False, True])
-def test_a_trained_layer_builds_no_table_twice_once_frozen(case, on_accelerator, monkeypatch):
-    layer, signal = trained(case).requires_grad_(False), case.sound(0.05)
+def test_a_trained_layer_keeps_its_filters_once_frozen(case, on_accelerator, monkeypatch):
+    layer, signal = trained(case).requires_grad_(False), case.sound(0.05).float()
     if on_accelerator:
         monkeypatch.setattr("timbre_torch.ops.running.tiles.TILED_DEVICES", ())
         layer.freeze()
+    cached_tables.clear()
     case.run(layer, signal)
-    monkeypatch.setattr(tables, "_Entry", None)
+    before = dict(cached_tables._devices.get(signal.device, {}))
     case.run(layer, signal)
+    after = cached_tables._devices.get(signal.device, {})
+    built = {key[0].__name__ for key, entry in after.items() if entry is not before.get(key)}
+    # These follow distances that a caller may pass in and later change, so a GPU cannot keep them.
+    assert built <= ({"_surrounds", "_box_weights"} if on_accelerator else set())
 
 
 @pytest.mark.slow

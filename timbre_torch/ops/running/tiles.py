@@ -95,7 +95,7 @@ def by_tiles(
                 (function(*tile, **whole) for tile in pieces(row, columns, dim))
                 for row in pieces(args, rows, 0)
             )
-            return _assemble(tiles, source, width, dim, in_place)
+            return stitch(tiles, source, width, dim, in_place)
 
         return cast(Function, tiled)
 
@@ -171,22 +171,19 @@ def pieces(args: Sequence[Any], size: int, dim: int) -> Iterator[tuple[Any, ...]
 
 
 def stitch(
-    tiles: Iterable[Iterable[Any]], source: Tensor, width: int | None = None, dim: int = 1
+    tiles: Iterable[Iterable[Any]],
+    source: Tensor,
+    width: int | None = None,
+    dim: int = 1,
+    in_place: bool = False,
 ) -> Any:
     """Join rows of tiles into results with the items of `source`, and `width` along `dim`.
 
-    Without `width`, each row is one tile.
+    Without `width`, each row is one tile. With `in_place`, they may be written over `source`.
     """
-    if not is_tiled(source.device):
+    if not is_tiled(source.device) and not in_place:
         whole = [list(row) for row in tiles]
         return _packed_as(whole[0][0], _concatenate([map(_unpacked, row) for row in whole], dim))
-    return _assemble(tiles, source, width, dim, False)
-
-
-def _assemble(
-    tiles: Iterable[Iterable[Any]], source: Tensor, width: int | None, dim: int, in_place: bool
-) -> Any:
-    """`stitch`, holding few tiles at a time. With `in_place`, they may be written over `source`."""
     rows = map(iter, tiles)
     first_row = next(rows)
     first = next(first_row)
