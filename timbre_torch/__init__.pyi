@@ -16,6 +16,7 @@ from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
 from .distance.model import TimbreDistance
+from .features.frames import FrameFeatures
 from .features.scaler import FeatureScaler
 from .features.summaries import TimbreFeatures
 from .mps.bubble import Bubble
@@ -55,6 +56,7 @@ __all__ = [
     "Extraction",
     "Feature",
     "FeatureScaler",
+    "FrameFeatures",
     "FramedSignal",
     "GammachirpFilterbank",
     "GammatoneSpectrogram",

@@ -12,7 +12,7 @@ from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
 from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
-from timbre_torch.core.analyser import Columns, Track
+from timbre_torch.core.analyser import Columns, Curves, Feature, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_full_scale
 from timbre_torch.core.lengths import lengths_of, padding_weights, time_mean
@@ -64,6 +64,10 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
 
     summary_features = summary.FEATURES
     band_averaging: Tensor
+    _frame_features = (
+        Feature("envelope", "√amplitude", "Global temporal envelope"),
+        Feature("roughness", "asper", "Instantaneous roughness"),
+    )
 
     def __init__(
         self,
@@ -165,6 +169,11 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
         frames = ops.root_above_floor(ops.hann_average(envelopes, summary.FLUX_HOP), 4, FLOOR_DB)
         weights = presence.weights(grid.frame_rate / summary.FLUX_HOP, frames.shape[-1])[:, None]
         return (frames * weights).sum(-1), summary.spectral_flux(self.inhibition(frames), weights)
+
+    def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
+        modulation = self._modulation(waveform, self.envelopes(waveform, lengths), lengths)
+        values = torch.stack([_global_envelope(modulation.slow), modulation.instantaneous], 1)
+        return [Curves(("envelope", "roughness"), values, self.grid)]
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         output = self(waveform, lengths)

@@ -31,6 +31,21 @@ class Track(NamedTuple):
     """What the rows stand for, such as ``"frequency"``, and its value in each."""
 
 
+class Curves(NamedTuple):
+    """Frame features that lie on one grid, and are carried to another in the same way."""
+
+    names: Sequence[str]
+    values: Tensor
+    """(item, name, frame), finite also past an item's end."""
+    grid: FrameGrid
+    weights: Tensor | None = None
+    """(item, frame): how much each frame counts in an average. A ratio has its denominator here."""
+    delay: int = 0
+    """How many samples after its time on the grid the middle of a frame lies."""
+    is_pitch: bool = False
+    """Pitches are not blended with other notes, or with the 0 of frames that have none."""
+
+
 class Columns:
     """Gathers the wanted features of a summary from groups that are computed together."""
 
@@ -66,6 +81,8 @@ class Analyser(Layer):
     _further_features: ClassVar[tuple[Feature, ...]] = ()
     """Those that `summary` gives only when they are named."""
     _has_tracks: ClassVar[bool] = True
+    _frame_features: ClassVar[tuple[Feature, ...]] = ()
+    """What `_curves` offers to `FrameFeatures`."""
 
     @property
     def summary_names(self) -> tuple[str, ...]:
@@ -84,6 +101,10 @@ class Analyser(Layer):
 
     def _summarise(self, waveform: Tensor, lengths: Tensor | None, *, names: list[str]) -> Tensor:
         """From a checked batch (item, time) to (item, name)."""
+        raise NotImplementedError
+
+    def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
+        """These `_frame_features` of a checked batch (item, time). Others may come with them."""
         raise NotImplementedError
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:

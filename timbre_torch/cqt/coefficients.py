@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Columns, Feature, Track
+from timbre_torch.core.analyser import Columns, Curves, Feature, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_count
 from timbre_torch.core.layer import FramedLayer
@@ -28,6 +28,15 @@ FEATURES = tuple(
     )
     for k in range(2, _HARMONICS + 1)
 )
+_FRAME_FEATURES = (
+    Feature("coefficient_1", "amplitude²", "The first coefficient"),
+    *(
+        Feature(f"coefficient_{k}", "1", f"Coefficient {k} over the first")
+        for k in range(2, _HARMONICS + 1)
+    ),
+)
+# Ratios fade out this far below the item's strongest frame, before rounding would decide them.
+_FRAME_FLOOR = 1e-7
 
 
 class CQTSECOutput(NamedTuple):
@@ -70,6 +79,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
     """
 
     summary_features = FEATURES
+    _frame_features = _FRAME_FEATURES
 
     def __init__(
         self,
@@ -120,11 +130,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
             power = ops.root_above_floor(
                 power * self.cqt.centers(power)[:, None], 1, ROBUST_FLOOR_DB
             )
-        stage, columns = self.deconvolution, Columns(names)
-        if getattr(stage, "refine", False) or ops.may_bypass(stage, CQTDeconvolution):
-            envelope = ops.spectral_envelope(power, whitening=stage._learned_whitening(power))
-        else:
-            envelope = stage(power).envelope
+        envelope, columns = self._plain_envelope(power), Columns(names)
         indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
         coefficients = _read(envelope, indices)
         weights = coefficients[:, 0]
@@ -133,6 +139,26 @@ class CQTSEC(FramedLayer, RobustAnalyser):
             weights = presence.weights(self.frame_rate, power.shape[-1])
         columns.add(FEATURES, _ratio_statistics(coefficients, weights[:, None]))
         return columns.table()
+
+    def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
+        loudest = peak(waveform.detach().abs())
+        power = self.cqt(waveform / loudest, lengths, power=True)
+        indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
+        coefficients = _read(self._plain_envelope(power), indices)
+        first = coefficients[:, :1]
+        floored = first + _FRAME_FLOOR * peak(first)
+        rows = [feature.name for feature in _FRAME_FEATURES]
+        return [
+            Curves(rows[:1], first * loudest[..., None].square(), self.grid),
+            Curves(rows[1:], coefficients[:, 1:] / nonzero(floored), self.grid, floored[:, 0]),
+        ]
+
+    def _plain_envelope(self, power: Tensor) -> Tensor:
+        """The unrefined envelope, without the pitch component where that can be spared."""
+        stage = self.deconvolution
+        if getattr(stage, "refine", False) or ops.may_bypass(stage, CQTDeconvolution):
+            return ops.spectral_envelope(power, whitening=stage._learned_whitening(power))
+        return cast(Tensor, stage(power).envelope)
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         coefficients, envelope, pitch = self(waveform, lengths)

@@ -1,19 +1,18 @@
 """The summaries of all analysers, side by side."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from timbre_torch.auditory.model import AuditoryModel
 from timbre_torch.core.analyser import Analyser, Feature
 from timbre_torch.core.batch import Lengths
-from timbre_torch.core.checks import check_choice, check_flag, check_names, suggest
+from timbre_torch.core.checks import check_choice, check_flag, check_names
 from timbre_torch.core.layer import Layer
 from timbre_torch.cqt.coefficients import CQTSEC
+from timbre_torch.features.selection import analysers_for, matching
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
 from timbre_torch.robust.analyser import RobustAnalyser, sound_in
 from timbre_torch.toolbox.model import TimbreToolbox
@@ -78,22 +77,14 @@ class TimbreFeatures(Layer):
         available = _available(sets)
         chosen = _defaults(sets) if features is None else _select(features, sets)
         self.robust = check_flag("robust", robust)
-        options = {
-            check_choice("options", name, sets): given for name, given in (options or {}).items()
-        }
-
-        self.analysers = nn.ModuleDict()
-        self._wanted: dict[str, list[str]] = {}
-        for name in sets:
-            if wanted := [available[full].name for full in chosen if full.startswith(f"{name}.")]:
-                arguments: dict[str, Any] = {"trainable": trainable}
-                if "full_scale_db" in inspect.signature(SETS[name]).parameters:
-                    arguments["full_scale_db"] = full_scale_db
-                arguments.update(options.get(name, {}))
-                self.analysers[name] = cast(Callable[..., Analyser], SETS[name])(
-                    sample_rate, **arguments
-                )
-                self._wanted[name] = wanted
+        self.analysers, self._wanted = analysers_for(
+            chosen,
+            {name: SETS[name] for name in sets},
+            sample_rate,
+            full_scale_db=full_scale_db,
+            options=options,
+            trainable=trainable,
+        )
         self.sample_rate = float(sample_rate)
         self.names = tuple(
             f"{name}.{one}" for name, wanted in self._wanted.items() for one in wanted
@@ -142,12 +133,5 @@ def _defaults(sets: Sequence[str]) -> list[str]:
 
 
 def _select(patterns: Sequence[str], sets: Sequence[str]) -> list[str]:
-    """Further features match only where no default one does, so a pattern's columns never grow."""
-    selected, everything = [], list(_available(sets))
-    for pattern in check_names("features", patterns):
-        matches = [name for name in _defaults(sets) if fnmatchcase(name, pattern)]
-        matches = matches or [name for name in everything if fnmatchcase(name, pattern)]
-        if not matches:
-            raise ValueError(f"features: nothing matches {pattern!r}{suggest(pattern, everything)}")
-        selected += matches
-    return list(dict.fromkeys(selected))
+    everything = list(_available(sets))
+    return matching(patterns, _defaults(sets), everything)

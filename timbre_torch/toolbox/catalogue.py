@@ -76,6 +76,10 @@ TIME_VARYING = {
     **_under("harmonic", _HARMONIC),
 }
 STRENGTH = "harmonic.pitch_strength"
+FRAME_FEATURES = (
+    *TIME_VARYING.values(),
+    Feature(STRENGTH, "1", "Strength of the pitch, which is unclear below 0.3"),
+)
 STATISTICS = {"median": "median", "iqr": "interquartile range"}
 FURTHER_STATISTICS = {
     "mean": "mean",

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
+import torch
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Track
+from timbre_torch.core.analyser import Curves, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_flag, check_full_scale, check_range, suggest
 from timbre_torch.core.layer import FramedLayer
@@ -58,6 +59,7 @@ class TimbreToolbox(RobustAnalyser):
     summary_features = catalogue.FEATURES
     _further_features = catalogue.FURTHER_FEATURES
     full_scale_db: float | None = None
+    _frame_features = catalogue.FRAME_FEATURES
 
     def __init__(
         self,
@@ -182,6 +184,18 @@ class TimbreToolbox(RobustAnalyser):
         settings, floor = for_recordings(self._settings), 10 ** (-FLOOR_DB / 20)
         sound = Representations(self, settings, waveform, lengths, f0, floor)
         return summarise(sound, names, presence)
+
+    def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
+        found, curves = self._describe(waveform, lengths, None, names=names), []
+        if (pitch := "harmonic.f0") in names:
+            curves.append(Curves([pitch], found[pitch][:, None], self.harmonic.grid, is_pitch=True))
+        others = catalogue.by_representation(name for name in names if name != pitch)
+        for representation, descriptors in others.items():
+            own, stage = [f"{representation}.{x}" for x in descriptors], self._stage(representation)
+            values = torch.stack([found[name] for name in own], 1)
+            delay = self.signal._delay if stage is self.signal else 0
+            curves.append(Curves(own, values, stage.grid, delay=delay))
+        return curves
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         units = {name: feature.unit for name, feature in catalogue.TIME_VARYING.items()}

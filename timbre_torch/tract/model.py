@@ -7,13 +7,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Columns, Track
+from timbre_torch.core.analyser import Columns, Curves, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
-from timbre_torch.dsp.arithmetic import peak, smooth_step
+from timbre_torch.dsp.arithmetic import nonzero, peak, smooth_step
 from timbre_torch.robust.analyser import RobustAnalyser
 from timbre_torch.robust.weights import emphasis
 from timbre_torch.tract import filterbank, shares
@@ -94,6 +94,7 @@ class TractFeatures(FramedLayer, RobustAnalyser):
     """
 
     summary_features = shares.BY_ENERGY + shares.BY_AREA
+    _frame_features = shares.BY_FRAME
 
     def __init__(
         self,
@@ -197,6 +198,25 @@ class TractFeatures(FramedLayer, RobustAnalyser):
         texture = self._texture(energy, distances, _ROBUST_FLOOR_DB)
         early = emphasis(energy.shape[-1], self.frame_rate, energy)
         return self._shares(texture, energy * early, texture.area * early)
+
+    def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
+        energy, distances = self._energy(waveform)[0], self._trained_distances(waveform)
+        both = self._frame_shares(energy, distances=distances)
+        values, total = (ops.truncate(x, self.grid.count(waveform.shape[-1])) for x in both)
+        return [Curves([feature.name for feature in shares.BY_FRAME], values, self.grid, total)]
+
+    @ops.itemwise
+    def _frame_shares(
+        self, energy: Tensor, *, distances: CorrelationDistances | None
+    ) -> tuple[Tensor, Tensor]:
+        """The shares, and the whole energy. That includes the floor, so silence reads 0."""
+        valid = self.average.validity.to(energy.dtype)[:, None]
+        gate = self.gate_db(energy), self.gate_slope(energy)
+        parts = shares.frame_energies(
+            self._texture(energy, distances).tracts, energy * valid, *gate
+        )
+        total = ((energy + self._floor(energy, self.floor_db)) * valid).sum(1)
+        return parts / nonzero(total[:, None]), total
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         maps = zip(("cochleagram", "pulse", "tone"), self(waveform, lengths), strict=False)

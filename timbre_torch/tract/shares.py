@@ -21,17 +21,16 @@ BY_AREA = tuple(
     Feature(f"{name}_by_area", "1", f"Natural logarithm of the share of sounding cells in {kind}")
     for name, kind in _KINDS.items()
 )
+BY_FRAME = tuple(
+    Feature(name, "1", f"Share of the frame's energy in {kind}") for name, kind in _KINDS.items()
+)
 
 
 def log_shares(
     tracts: Tracts, weights: list[Tensor], valid: Tensor, midpoint: Tensor, slope: Tensor
 ) -> Tensor:
     """Eq. 10 and 11 over the valid channels, as (item, weighting, descriptor)."""
-    pulse, tone = (
-        ((tract - midpoint) * (4 * slope)).clamp(-_STEEPEST, _STEEPEST) for tract in tracts
-    )
-    # 1 - sigmoid would round a small share of noise away.
-    gates = pulse.sigmoid(), tone.sigmoid(), (-pulse).sigmoid() * (-tone).sigmoid()
+    gates = _gates(tracts, midpoint, slope)
 
     def total(cells: Tensor) -> Tensor:
         return (cells.sum(-1) * valid).sum(-1)
@@ -41,3 +40,16 @@ def log_shares(
         for weight in weights
     ]
     return (LEAST_SHARE + (1 - LEAST_SHARE) * torch.stack(shares, 1)).log()
+
+
+def frame_energies(tracts: Tracts, energy: Tensor, midpoint: Tensor, slope: Tensor) -> Tensor:
+    """The energy of each frame in pulses, tones and noise, as (item, descriptor, frame)."""
+    return torch.stack([(gate * energy).sum(1) for gate in _gates(tracts, midpoint, slope)], 1)
+
+
+def _gates(tracts: Tracts, midpoint: Tensor, slope: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    pulse, tone = (
+        ((tract - midpoint) * (4 * slope)).clamp(-_STEEPEST, _STEEPEST) for tract in tracts
+    )
+    # 1 - sigmoid would round a small share of noise away.
+    return pulse.sigmoid(), tone.sigmoid(), (-pulse).sigmoid() * (-tone).sigmoid()

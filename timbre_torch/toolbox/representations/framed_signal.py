@@ -47,6 +47,11 @@ class FramedSignal(FramedLayer):
         self._tapered = settings.tapered_signal
         self._lead = 0 if settings.whole_frames_only else size // 2
 
+    @property
+    def _delay(self) -> int:
+        """The samples from a frame's time to its middle."""
+        return len(self.window.initial) // 2 - self._lead
+
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
         window, count = self.window(batch.data), self.grid.count(batch.data.shape[-1])
