@@ -166,9 +166,11 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
             )
             return time_mean(inhibited, samples), summary.spectral_flux(frames, valid)
         # Inhibition leaves a comb, which tells more of the pitch than of the instrument.
-        frames = ops.root_above_floor(ops.hann_average(envelopes, summary.FLUX_HOP), 4, FLOOR_DB)
+        frames = ops.hann_average(envelopes, summary.FLUX_HOP)
+        frames = (frames / peak(frames, dims=2) - 10 ** (-FLOOR_DB / 40)).relu()
         weights = presence.weights(grid.frame_rate / summary.FLUX_HOP, frames.shape[-1])[:, None]
-        return (frames * weights).sum(-1), summary.spectral_flux(self.inhibition(frames), weights)
+        spectrum = summary.with_skirts((frames * weights).sum(-1), self.filterbank.centers(frames))
+        return spectrum, summary.spectral_flux(self.inhibition(frames), weights)
 
     def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
         modulation = self._modulation(waveform, self.envelopes(waveform, lengths), lengths)

@@ -22,6 +22,7 @@ _WINDOW = 0.06
 _POINTS_PER_WINDOW = 27
 FLUX_HOP = 45  # envelope samples, 10 ms
 _FLATNESS_FLOOR = 1e-2
+_SKIRT_DB = 27  # an ERB, about the slope with which a tone masks those below it
 _MOMENT_FLOOR = 1e-3  # 120 dB, since the profiles are roots of amplitudes
 # On a flat top, rounding noise would choose the maximum. Getting this near to it ends the attack.
 _ATTACK_END = 1 - 1e-4
@@ -92,6 +93,13 @@ def band_averaging(centers: Array) -> Array:
 def spectral_bands(spectrum: Tensor, averaging: Tensor) -> Tensor:
     bands = (spectrum[..., None] * averaging.to(spectrum.dtype)).sum(1)
     return bands / peak(bands)
+
+
+def with_skirts(spectrum: Tensor, centers: Tensor) -> Tensor:
+    """An empty channel then tells how far off the sound is, and not what hiss the recording has."""
+    numbers = hz_to_erb(centers)
+    skirts = 10 ** ((numbers[:, None] - numbers).abs() * (-_SKIRT_DB / 40))
+    return (spectrum[..., None] * skirts).sum(1)
 
 
 def onset_and_offset(envelope: Tensor, frames: Tensor, frame_rate: float) -> Tensor:
