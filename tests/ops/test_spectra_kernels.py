@@ -71,7 +71,7 @@ def test_a_rolloff_that_falls_on_a_bin_exactly(bins):
 @pytest.mark.parametrize("power", [False, True])
 @pytest.mark.parametrize(
     ("layout", "bins"),
-    [(stft(), None), (stft(35, 35, 90, 0, 20), 11), (stft(4000, 4096, 25, 2000, 70), None)],
+    [(stft(), None), (stft(35, 70, 90, 0, 20), 11), (stft(4000, 4096, 25, 2000, 70), None)],
 )
 def test_spectrogram(layout, bins, power):
     # The phase of an empty bin is rounding noise, and so is the gradient of its modulus.
@@ -81,6 +81,15 @@ def test_spectrogram(layout, bins, power):
         sounds,
         gradients=1e-4 if power else 3e-3,
     )
+
+
+def test_a_silent_frame_stays_silent_beside_a_loud_one():
+    with kernels(True):
+        assert torch.equal(ops.spectrogram(SOUNDS, stft()).sum(-1) == 0, spectra().sum(-1) == 0)
+
+
+def test_squared_moduli():
+    assert_kernel_matches(ops.squared_modulus, torch.fft.rfft(SOUNDS).view(7, 1, -1))
 
 
 @pytest.mark.parametrize(("size", "hop"), [(1, 1), (5, 40), (13, 7), (185, 23)])

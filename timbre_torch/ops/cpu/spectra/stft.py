@@ -1,31 +1,73 @@
-"""Spectrograms, a few frames at a time, so that frames and spectra stay in the cache."""
+"""Spectrograms, eight frames at a time, so that frames and spectra never leave the cache."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.dsp import arithmetic
 from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.cpu.runtime import fourier as lane_fourier
 from timbre_torch.ops.cpu.runtime.arithmetic import HALF, ONE, TWO, ZERO, Array, single
 from timbre_torch.ops.cpu.runtime.compiling import inline, kernel
+from timbre_torch.ops.cpu.runtime.lanes import (
+    SIDE,
+    WIDTH,
+    load,
+    load_complex,
+    rotated,
+    scratch,
+    store,
+    store_side,
+    swapped,
+    transpose,
+    zeros,
+)
+from timbre_torch.ops.cpu.runtime.memory import empty
 from timbre_torch.ops.cpu.runtime.threads import run
 from timbre_torch.ops.spectra.stft import STFT
 
 _TINY = single(arithmetic.TINY)
-# Smaller tiles would pay more for planning their FFTs than they save.
+_CHUNK = 256  # samples that are transposed at once
+_CONJUGATE = np.repeat(np.array([1, -1], np.float32), SIDE)
+# In the backward pass, smaller tiles would pay more for planning FFTs than they save.
 _TILE_SAMPLES, _TILE_FRAMES = 1 << 19, 64
 
 
 def spectrogram(signal: Tensor, stft: STFT, power: bool, bins: int) -> Any:
     if signal.is_complex() or stft.window.requires_grad or len(stft.window) > stft.size:
         return NotImplemented
-    result = signal.new_empty(len(signal) * stft.frame_count, bins)
-    for rows, parts in _spectra(signal, stft):
-        run(take_moduli, len(parts), parts, bool(power), result[rows])
-    return result.view(len(signal), -1, bins)
+    plan = None if stft.size % 2 else lane_fourier.plan(stft.size // 2)
+    if plan is None:
+        return NotImplemented
+    # The kernel checks no index, so whole groups of frames must lie inside the signal.
+    groups, window = -(-stft.frame_count // SIDE), F.pad(stft.window / 2, (0, len(stft.window) % 2))
+    span = (groups * SIDE - 1) * stft.hop + len(window)
+    padded = F.pad(signal, (stft.lead, max(span - stft.lead - signal.shape[1], 0)))
+    result = empty(len(signal), stft.frame_count, bins)
+    tables = _CONJUGATE, _turns(stft.size), *plan
+    run(
+        transform_frames,
+        len(signal) * groups,
+        padded,
+        window,
+        stft.hop,
+        bool(power),
+        result,
+        *tables,
+    )
+    return result
+
+
+@lru_cache(maxsize=16)
+def _turns(size: int) -> Array:
+    """The factors that join the spectra of the even and the odd samples."""
+    turns = -1j * np.exp(2j * np.pi * np.arange(size // 4 + 1) / size)
+    return turns.astype(np.complex64).view(np.float32)
 
 
 def spectrogram_backward(
@@ -46,7 +88,7 @@ def squared_modulus(signal: Tensor) -> Any:
         return NotImplemented
     parts = torch.view_as_real(signal.resolve_conj()).flatten(-2).flatten(0, -2)
     result = parts.new_empty(signal.shape)
-    run(take_moduli, len(parts), parts, True, result.flatten(0, -2))
+    run(square_moduli, len(parts), parts, result.flatten(0, -2))
     return result
 
 
@@ -64,6 +106,51 @@ def _spectra(signal: Tensor, stft: STFT) -> Iterator[tuple[slice, Tensor]]:
         run(cut_frames, len(frames), signal, stft.window, first, *_grid(stft), frames)
         spectra = torch.view_as_real(torch.fft.rfft(frames))
         yield slice(first, first + len(frames)), spectra.flatten(1).contiguous()
+
+
+@kernel
+def transform_frames(
+    start: int,
+    stop: int,
+    signal: Array,
+    window: Array,
+    hop: int,
+    power: bool,
+    result: Array,
+    conjugate: Array,
+    turns: Array,
+    places: Array,
+    spans: Array,
+    twiddles: Array,
+) -> None:
+    """The two parts of a signal are even and odd samples, since frames must share no noise."""
+    _, count, bins = result.shape
+    half, groups = len(places), (count + SIDE - 1) // SIDE
+    points, squares = scratch(half * WIDTH), scratch((half + 1) * SIDE)
+    chunk, signs = scratch(_CHUNK * SIDE), load(conjugate, 0)
+    for job in range(start, stop):
+        item, frame = job // groups, job % groups * SIDE
+        for first in range(0, len(window), _CHUNK):
+            samples, at = min(_CHUNK, len(window) - first), item * signal.shape[1] + frame * hop
+            transpose(signal[0], at + first, hop, chunk, 0, SIDE, SIDE, samples)
+            for k in range(0, samples, 2):
+                pair = load(chunk, k * SIDE) * load_complex(window, first + k)
+                store(points, places[(first + k) >> 1], pair)
+        for k in range(len(window) >> 1, half):
+            store(points, places[k], zeros())
+        lane_fourier.transform(points, spans, twiddles)
+
+        for k in range(half // 2 + 1):
+            own, mirror = load(points, k * WIDTH), load(points, (half - k if k else 0) * WIDTH)
+            even, odd = own + mirror * signs, rotated(own - mirror * signs, turns, 2 * k)
+            low, high = (even + odd) * (even + odd), (even - odd) * (even - odd)
+            store_side(squares, k * SIDE, low + swapped(low))
+            store_side(squares, (half - k) * SIDE, high + swapped(high))
+        if not power:
+            for k in range(bins * SIDE):
+                squares[k] = np.sqrt(squares[k])
+        rows = min(SIDE, count - frame)
+        transpose(squares, 0, SIDE, result[item, frame], 0, bins, bins, rows)
 
 
 @inline
@@ -119,12 +206,11 @@ def add_frames(
 
 
 @kernel
-def take_moduli(start: int, stop: int, parts: Array, power: bool, result: Array) -> None:
+def square_moduli(start: int, stop: int, parts: Array, result: Array) -> None:
     for row in range(start, stop):
         source, target = parts[row], result[row]
         for k in range(len(target)):
-            squared = source[2 * k] * source[2 * k] + source[2 * k + 1] * source[2 * k + 1]
-            target[k] = squared if power else np.sqrt(squared)
+            target[k] = source[2 * k] * source[2 * k] + source[2 * k + 1] * source[2 * k + 1]
 
 
 @kernel
