@@ -5,6 +5,7 @@ Each filter is read only as often as its bandwidth needs.
 
 import math
 from itertools import pairwise
+from operator import index
 from typing import NamedTuple
 
 import torch
@@ -57,9 +58,11 @@ def gammatone_power(
 ) -> Tensor:
     """(item, time) to (item, frame, band): the mean squared envelope over the hop round a frame."""
     groups, count = groups_of(bank.nominal_centers, grid), grid.count(signal.shape[-1])
-    layout = groups, grid.sample_rate, grid.period
+    # These never change, and as plain numbers they spare a compiler much algebra.
+    hop, groups = index(grid.period), tuple(Group(*map(index, group)) for group in groups)
+    layout = groups, grid.sample_rate, hop
     matrices = cached_tables(_matrices, signal, bank.centers, bank.widths, *layout)
-    return _powers(signal, matrices=matrices, groups=groups, hop=grid.period, count=count)
+    return _powers(signal, matrices=matrices, groups=groups, hop=hop, count=count)
 
 
 class Group(NamedTuple):
