@@ -19,6 +19,9 @@ BY_AREA = tuple(
     Feature(f"{name}_by_area", "1", f"Natural logarithm of the share of sounding cells in {kind}")
     for name, kind in _KINDS.items()
 )
+BY_FRAME = tuple(
+    Feature(name, "1", f"Share of the frame's energy in {kind}") for name, kind in _KINDS.items()
+)
 
 
 def log_shares(
@@ -28,3 +31,9 @@ def log_shares(
     by_channel = ops.gated_sums((tracts.pulse, tracts.tone), tuple(weights), midpoint, slope)
     sums = (by_channel * valid[:, None]).sum(2)
     return (LEAST_SHARE + (1 - LEAST_SHARE) * (sums[..., :3] / nonzero(sums[..., 3:]))).log()
+
+
+def frame_energies(tracts: Tracts, energy: Tensor, midpoint: Tensor, slope: Tensor) -> Tensor:
+    """The energy of each frame in pulses, tones and noise, as (item, descriptor, frame)."""
+    across = tracts.pulse.mT, tracts.tone.mT
+    return ops.gated_sums(across, (energy.mT,), midpoint, slope)[:, 0, :, :3].mT
