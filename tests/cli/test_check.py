@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from tests.contract.layers import CASES
 from tests.corpus.helpers import command
 from timbre_torch.cli.checking import subjects
 from timbre_torch.core.analyser import Analyser
@@ -11,7 +12,7 @@ SMALL = ["--device", "cpu", "--sample-rate", 8000, "--batch", 1, "--seconds", 0.
 
 
 def test_every_analyser_is_a_subject():
-    analysers = {x.__name__ for x in Analyser.__subclasses__() if "timbre_torch" in x.__module__}
+    analysers = {case.layer.__name__ for case in CASES if issubclass(case.layer, Analyser)}
     assert analysers < {subject.name for subject in subjects.choose(None, 8000)}
 
 

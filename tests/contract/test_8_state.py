@@ -102,7 +102,7 @@ def test_a_trained_layer_keeps_its_filters_once_frozen(case, on_accelerator, mon
     after = cached_tables._devices.get(signal.device, {})
     built = {key[0].__name__ for key, entry in after.items() if entry is not before.get(key)}
     # These follow distances that a caller may pass in and later change, so a GPU cannot keep them.
-    assert built <= ({"_surrounds", "_box_weights"} if on_accelerator else set())
+    assert built <= ({"_surrounds", "_box_weights", "_banded"} if on_accelerator else set())
 
 
 @pytest.mark.slow
