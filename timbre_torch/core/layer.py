@@ -74,7 +74,7 @@ class Layer(nn.Module):
     def _load_from_state_dict(
         self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *others: Any
     ) -> None:
-        super()._load_from_state_dict(state, prefix, metadata, *others)  # type: ignore[no-untyped-call]
+        super()._load_from_state_dict(state, prefix, metadata, *others)
         if metadata.get("assign_to_params_buffers"):
             # No weight replaces a constant that was built on meta, so it joins the weights.
             own = (x for key, x in state.items() if key.startswith(prefix) and torch.is_tensor(x))
