@@ -18,6 +18,7 @@ LAYERS = {
     "TractFeatures": tt.TractFeatures,
     "ModulationPowerSpectrum": tt.ModulationPowerSpectrum,
     "TimbreFeatures": tt.TimbreFeatures,
+    "TimbreFeatures(robust=True)": partial(tt.TimbreFeatures, robust=True),
     "AuditorySpectrogram(trainable=True)": partial(tt.AuditorySpectrogram, trainable=True),
 }
 OTHERS = {"TractFeatures(trainable=True)": partial(tt.TractFeatures, trainable=True)}
