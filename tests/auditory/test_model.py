@@ -136,6 +136,13 @@ def test_descriptors_of_a_tone_with_a_known_envelope():
     assert features["offset_16"] == pytest.approx(0.27 / 1.5, rel=0.02)
 
 
+def test_a_straight_attack_counts_from_a_tenth_of_its_peak():
+    triangle = 1 - (times(3, 8000) / 1.5 - 1).abs()
+    waveform = tone(1000, 3, 8000) * triangle.square().float()
+    log_attack_time = tt.AuditoryModel(8000).summary(waveform, names=["log_attack_time"])
+    assert 10 ** log_attack_time.item() == pytest.approx(0.9 * 1.5, abs=0.005)
+
+
 def test_silence_reads_as_documented():
     features = summary_of(tt.AuditoryModel(16000), torch.zeros(8000))
     assert features.pop("log_attack_time") == pytest.approx(math.log10(1 / 441))

@@ -46,8 +46,10 @@ def test_it_prints_what_the_layer_gives(compare, folder):
     first, _, _, *rows = compare(*paths, "--weights", "mine.json")[1].splitlines()
     parts = distance.components(*sounds)
     assert first == f"distance {distance(*sounds):.3f}"
-    assert [row.split()[:2] for row in rows] == [
-        [name, f"{parts[name]:.3f}"] for name in ("spectrum", "attack")
+    squares = sum(part**2 for part in parts.values())
+    assert [row.split()[:3] for row in rows] == [
+        [name, f"{parts[name]:.3f}", f"{parts[name] ** 2 / squares:.0%}"]
+        for name in ("spectrum", "attack")
     ]
     assert sum(int(row.split()[2].rstrip("%")) for row in rows) == 100
 

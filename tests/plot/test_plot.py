@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import timbre_torch as tt
 from tests.helpers import note, tone
+from tests.tiers import slow
 from timbre_torch import plot
 
 RATE = 16000
@@ -34,7 +35,7 @@ def highest_cell(ax, sign=1):
 @every_picture
 @pytest.mark.parametrize(
     "sound",
-    [note(0.3, RATE).requires_grad_(), np.zeros(800), torch.ones(1, dtype=torch.float16)],
+    [note(0.3, RATE).requires_grad_(), np.zeros(800), slow(torch.ones(1, dtype=torch.float16))],
     ids=["note", "silence", "one sample"],
 )
 def test_it_draws_into_the_given_axes(draw, sound):
@@ -120,6 +121,13 @@ def test_a_tremolo_lies_at_its_rate():
     edges = mesh.get_coordinates()[0, :, 0]
     rates = (edges[1:] + edges[:-1]) / 2
     assert rates[rates > 5][mesh.get_array()[0, rates > 5].argmax()] == pytest.approx(12, abs=0.2)
+
+
+def test_a_tremolo_lies_half_its_depth_below_the_peak():
+    ax = plot.modulation_spectrum(tone(1000, 2, RATE, rate=4, depth=0.2, ramp=1), RATE)
+    mesh = ax.collections[0]
+    lower_edges = mesh.get_coordinates()[0, :-1, 0]
+    assert mesh.get_array()[0, lower_edges > 3].max() == pytest.approx(-20, abs=0.5)
 
 
 def test_curves_hold_the_layers_values():
