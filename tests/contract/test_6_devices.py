@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from tests.contract.case import loss_of
-from tests.contract.layers import CASES, either_way, every_layer, in_its_tier
+from tests.contract.layers import CASES, either_way, either_way_on_meta, every_layer, in_its_tier
 from tests.contract.work import Work, on_fake_cuda
 from tests.tiers import quick_for, slow
 from timbre_torch.ops.running.tables import cached_tables
@@ -38,7 +38,7 @@ def shapes_on_cpu(case):
     return signal.shape, {name: x.shape for name, x in case.run(case.shared(), signal).items()}
 
 
-@either_way
+@either_way_on_meta
 @padded_or_not
 def test_meta(case, trainable, padded):
     layer = case.build(trainable=trainable).to("meta")

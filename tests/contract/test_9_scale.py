@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from tests.contract.case import loss_of
-from tests.contract.layers import every_layer
+from tests.contract.layers import every_layer, every_layer_on_meta
 from tests.contract.work import QuickShapes, Work
 from tests.tiers import slow
 from timbre_torch.ops.running.tables import cached_tables
@@ -24,7 +24,7 @@ def work_for(case, layer, duration, device, backward=False, with_tables=True):
     return work
 
 
-@every_layer
+@every_layer_on_meta
 @pytest.mark.parametrize(
     "durations", [pytest.param((3, 30), id="seconds"), slow((30, 300, 3000), id="minutes")]
 )

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from tests.helpers import assert_near
+from tests.tiers import quick_for
 from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.ops.filters.blocks import Blocks
@@ -30,7 +31,7 @@ def gabor_bank(centers, widths, delay):
     return Filters(response, (), supports, (ringing + delay, max(ringing - delay, 0)))
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", quick_for(range(20), range(25)))
 def test_any_bank_at_any_frame_rate_equals_the_direct_sum(seed):
     draw = random.Random(seed)
     sample_rate = draw.choice([8000, 11025, 16000, 44100, 8001])

@@ -2,6 +2,7 @@ import pytest
 import torch
 
 import timbre_torch as tt
+from tests.tiers import slow
 from timbre_torch.ops.running import tables
 from timbre_torch.ops.running.tables import TableCache, cached_tables
 
@@ -65,7 +66,7 @@ def test_on_another_device_a_table_lasts_as_long_as_its_source(build, log):
     assert cache.nbytes == 1
 
 
-@pytest.mark.parametrize("device", ["cpu", "meta"])
+@pytest.mark.parametrize("device", ["cpu", slow("meta")])
 def test_a_frozen_model_builds_no_table_twice(device, monkeypatch):
     features, sound = tt.TimbreFeatures(8000).to(device), torch.randn(800, device=device)
     cached_tables.clear()
