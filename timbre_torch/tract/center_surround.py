@@ -36,6 +36,7 @@ class CenterSurround(Layer):
         A cochleagram in dB (..., channel, frame) to `Ratios`. Lengths are in frames.
 
     Example:
+        >>> import torch
         >>> distances = CorrelationDistances(*torch.ones(3, 1))
         >>> CenterSurround(distances)(torch.tensor([[0.0, 0.0, 10.0, 0.0, 0.0]])).time
         tensor([[ 0., -5., 10., -5.,  0.]])

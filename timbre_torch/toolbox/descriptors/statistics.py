@@ -14,6 +14,7 @@ def median(values: Tensor, lengths: Lengths = None) -> Tensor:
     """(..., frame) to (...). `lengths` counts frames.
 
     Example:
+        >>> import torch
         >>> median(torch.tensor([4.0, 1.0, 2.0, 9.0, 9.0]), 4)
         tensor(3.)
     """

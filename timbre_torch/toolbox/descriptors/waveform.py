@@ -22,6 +22,7 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
     The gradient is that of Rice's formula for the expected rate.
 
     Example:
+        >>> import torch
         >>> zero_crossing_rate(torch.tensor([[1.0], [-1.0], [-1.0], [1.0]]), 8000)
         tensor([4000.])
     """
