@@ -41,6 +41,22 @@ def test_real_transforms(size, channels, blocks):
             assert_kernel_matches(channel_signals, spectra, gains, size, length)
 
 
+def test_fixed_gains_keep_no_spectra_and_still_give_second_derivatives():
+    spectra = torch.randn(2, 3, 1, 9, dtype=torch.complex64, requires_grad=True)
+    gains, results, saved = torch.randn(3, 7), [], []
+    for on in (False, True):
+        with kernels(on):
+            signals = channel_signals(spectra, gains, 16, 11)
+            loss = (signals**3).sum()
+            once = torch.autograd.grad(loss, spectra, retain_graph=True)
+            (first,) = torch.autograd.grad(loss, spectra, create_graph=True)
+            saved = signals.grad_fn.saved_tensors if on else []
+            results.append([*once, first, *torch.autograd.grad(first.abs().sum(), spectra)])
+    assert max(x.untyped_storage().nbytes() for x in saved) < spectra.nbytes
+    for pair in zip(*results, strict=True):
+        assert_near(*pair, 1e-5)
+
+
 def test_a_size_with_a_large_prime_takes_the_formula():
     signals = torch.randn(2, 3, 1, 22)
     assert_near(channel_spectra(signals, 22, 12), torch.fft.rfft(signals), 1e-6)

@@ -19,6 +19,7 @@ from timbre_torch.ops.cpu.runtime.lanes import (
 )
 from timbre_torch.ops.cpu.runtime.memory import empty
 from timbre_torch.ops.cpu.runtime.threads import run
+from timbre_torch.ops.running.kernels import Kept
 
 _CHUNK = 128  # points that are transposed at once
 
@@ -36,7 +37,8 @@ def channel_spectra_backward(slope: Tensor, blocks: Tensor, size: int, bins: int
 def channel_signals(spectra: Tensor, gains: Tensor, size: int, length: int) -> Any:
     if fourier.plan(size) is None:
         return NotImplemented
-    return _to_signals(spectra, gains, size, length)
+    unread = None if gains.requires_grad else spectra
+    return Kept(_to_signals(spectra, gains, size, length), (), unread)
 
 
 def channel_signals_backward(

@@ -106,7 +106,7 @@ def inhibit_backward(
 
 
 def inhibited_total(envelopes: Tensor, weights: Weights) -> Kept:
-    totals, kept = _Chain(envelopes, None, weights, _TOTAL).forward()
+    totals, kept, _ = _Chain(envelopes, None, weights, _TOTAL).forward()
     return Kept(totals[..., 0], kept)
 
 
@@ -117,7 +117,7 @@ def inhibited_total_backward(
 
 
 def channel_energy(signal: Tensor) -> Kept:
-    totals, kept = _Chain(signal, hop=_TOTAL, squared=True).forward()
+    totals, kept, _ = _Chain(signal, hop=_TOTAL, squared=True).forward()
     return Kept(totals[..., 0], kept)
 
 

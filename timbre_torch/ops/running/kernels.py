@@ -24,6 +24,8 @@ class Kept(NamedTuple):
 
     result: Any
     tensors: tuple[Tensor, ...]
+    unread: Tensor | None = None
+    """An input whose values none of the wanted gradients depends on. Only its shape is kept."""
 
 
 def fused(module: str) -> Callable[[Function], Function]:
@@ -131,18 +133,19 @@ def _with_backward(
         result = forward(*arguments[0], **arguments[1])
     if result is NotImplemented:
         return result
-    result, kept = result if isinstance(result, Kept) else (result, ())
-    step = _Step(formula, backward, _Form(arguments), _Form(result))
-    return step.result.filled(_Fused.apply(step, _tensors(result), kept, *_tensors(arguments)))
+    result, kept, unread = result if isinstance(result, Kept) else Kept(result, ())
+    step, inputs = _Step(formula, backward, _Form(arguments), _Form(result)), _tensors(arguments)
+    saved = [x.new_zeros(()).expand(x.shape) if x is unread else x for x in inputs]
+    return step.result.filled(_Fused.apply(step, _tensors(result), [*saved, *kept], *inputs))
 
 
 class _Fused(torch.autograd.Function):
     @staticmethod
     def forward(
-        ctx: Any, step: _Step, results: list[Tensor], kept: tuple[Tensor, ...], *inputs: Tensor
+        ctx: Any, step: _Step, results: list[Tensor], saved: list[Tensor], *inputs: Tensor
     ) -> tuple[Tensor, ...]:
         ctx.step, ctx.count = step, len(inputs)
-        ctx.save_for_backward(*inputs, *kept)
+        ctx.save_for_backward(*saved)
         return tuple(result.detach() for result in results)
 
     @staticmethod
@@ -165,7 +168,10 @@ def _through_formula(
     again = torch.is_grad_enabled()
     with torch.enable_grad():
         # Views keep the inputs apart, where one was computed from another.
-        inputs = [x.view_as(x) for x in inputs]
+        inputs = [
+            x.view_as(x) if x.requires_grad else x.detach().requires_grad_(need)
+            for x, need in zip(inputs, needs, strict=True)
+        ]
         args, options = step.arguments.filled(inputs)
         results = _tensors(step.formula(*args, **options))
     pairs = [pair for pair in zip(results, slopes, strict=True) if pair[0].requires_grad]
