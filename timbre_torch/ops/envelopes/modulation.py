@@ -88,8 +88,8 @@ def band_fluctuation(
         return _masked(plan.waveform(spectra, all_bands), samples), squared_amplitude
 
     masks = (_valid(envelopes, lengths, grid, points) for points in (1, None))
-    inputs = envelopes, lengths, loudest, *masks
-    return Fluctuation(slow, *_with_factors(*inputs, measure=measure, step=1))
+    inputs = lengths, loudest, *masks
+    return Fluctuation(slow, *_with_factors(envelopes, *inputs, measure=measure, step=1))
 
 
 def intensity_fluctuation(
@@ -131,8 +131,8 @@ def intensity_fluctuation(
 
     masks = (_valid(envelopes, lengths, grid, points) for points in (1, _POINTS))
     counts = None if lengths is None else grid.count_points(lengths, _POINTS)
-    inputs = envelopes, counts, loudest, *masks, fade, gains[None]
-    return Fluctuation(*_with_factors(*inputs, measure=measure, step=step))
+    inputs = counts, loudest, *masks, fade, gains[None]
+    return Fluctuation(*_with_factors(envelopes, *inputs, measure=measure, step=step))
 
 
 @by_items(of_kernels=True)
