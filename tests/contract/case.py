@@ -34,6 +34,8 @@ class Case:
     rate: int = 16000
     takes_rate: bool = True
     method: str = "__call__"
+    arguments: dict = field(default_factory=dict)
+    """Further keywords of that method."""
     features: tuple[str, ...] = ()
     """The names of the columns, if the output is a summary."""
     learns: bool = True
@@ -77,7 +79,7 @@ class Case:
 
     def run(self, layer, signal, lengths=None):
         """The outputs by name."""
-        return named(getattr(layer, self.method)(signal, lengths=lengths))
+        return named(getattr(layer, self.method)(signal, lengths=lengths, **self.arguments))
 
     def frames(self, layer, length, name=None):
         return int(self.clock(layer, name).frame_lengths(length)) if self.takes_rate else length

@@ -11,6 +11,7 @@ GAINS = {
     "cqt.coefficient_2": 0,
     "tract.tonality": 0,
 }
+TRACED = ["toolbox.envelope.rms", "cqt.coefficient_2"]
 UNUSED = "stages that no chosen feature needs keep their parameters; see tests/features"
 
 
@@ -30,6 +31,8 @@ CASES = [
         bad_options={"sets": ["mps"], "features": ["x*"], "frame_rate": 0, "options": {"x": {}}},
         framed=tuple(GAINS),
         rate=11025,
+        # The analysers are traced in their own cases.
+        traced=ByRow("part", tt.FrameFeatures, GAINS, options={"features": TRACED}, rate=11025),
         fft_sizes=2 * Case.fft_sizes,
         exceptions={
             "test_every_parameter_gets_a_gradient": UNUSED,

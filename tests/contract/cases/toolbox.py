@@ -1,3 +1,5 @@
+from fnmatch import fnmatchcase
+
 import torch
 
 from tests.contract.case import Case, names_of
@@ -41,6 +43,15 @@ def as_table(features):
         "features": names,
         "smooth": lambda outputs: {"output": outputs["output"][..., smooth]},
     }
+
+
+def part_of_summary(*patterns, **fields):
+    """A case to trace in place of one whose stages or descriptors are traced elsewhere."""
+    chosen = [one for one in catalogue.FEATURES if any(fnmatchcase(one.name, p) for p in patterns)]
+    names = {"names": list(names_of(chosen))}
+    return Case(
+        "part", TimbreToolbox, method="summary", arguments=names, **as_table(chosen), **fields
+    )
 
 
 DESCRIPTORS = {**catalogue.GLOBAL, **catalogue.TIME_VARYING}
@@ -103,6 +114,7 @@ CASES = [
         TimbreToolbox,
         bad_options=TOOLBOX_OPTIONS,
         method="summary",
+        traced=part_of_summary("envelope.temporal_centroid", "stft_power.centroid.*"),
         **as_table(catalogue.FEATURES),
     ),
 ]

@@ -9,6 +9,12 @@ WHOLE_FRAMES = {"test_the_frames_reach_the_end": "the program keeps only the fra
 WHOLE_FFT = {"test_fft_sizes": "one FFT takes the whole sound"}
 OVER_MINUTES = "test_work_and_memory_are_linear_in_duration[minutes"
 DOUBLING = {OVER_MINUTES: "FFT sizes go up by octaves"}
+SETTINGS = {
+    "options": {"conventions": "matlab"},
+    "rate": 8000,
+    "feed": lambda signal: signal.double(),  # as the docs ask
+    "traced_sizes": ((0.3, 3), (0.3137, 2)),  # each octave of lengths has a graph of its own
+}
 STAND_INS = (
     "attack decay release log_attack_time attack_slope decrease_slope effective_duration "
     "modulation_frequency modulation_amplitude"
@@ -20,10 +26,7 @@ def as_in_matlab(name, *exceptions, **changes):
     return replace(
         case,
         name=f"{name}(matlab)",
-        options={"conventions": "matlab"},
-        rate=8000,
-        feed=lambda signal: signal.double(),  # as the docs ask
-        traced_sizes=((0.3, 3), (0.3137, 2)),  # each octave of lengths has a graph of its own
+        **SETTINGS,
         exceptions={test: why for group in exceptions for test, why in group.items()},
         **changes,
     )
@@ -50,6 +53,7 @@ CASES = [
             "test_the_input_sets_the_precision": "the fourth root lifts float32's rounding errors",
             OVER_MINUTES: "the search for the tremolo is quadratic",
         },
+        traced=toolbox.part_of_summary("envelope.*", "stft_power.[fv]*", **SETTINGS),
         finite_step=1e-4,  # the fourth root of a quiet band's power lifts rounding errors
         smooth=lambda outputs: {name: x for name, x in outputs.items() if is_smooth(name)},
     ),

@@ -20,6 +20,8 @@ from timbre_torch.corpus.inputs.manifest.reading import Manifest, parse_manifest
 from timbre_torch.corpus.problems import WHOLE, AnyPath, Problem, Span, printable
 from timbre_torch.corpus.running.messages import Key
 
+_NOT_BOTH = "give files and folders, or a manifest, but not both, unless it labels one recording"
+
 
 class Entry(NamedTuple):
     path: str
@@ -89,18 +91,13 @@ def absolute(path: AnyPath) -> str:
 def _read(path: Path, encoding: str | None, recordings: list[Path]) -> Manifest:
     if path.is_dir() and not recordings:
         return read_label_folder(path, encoding)
+    if len(recordings) > 1 or any(one.is_dir() for one in recordings):
+        raise ValueError(f"{_NOT_BOTH}; for many label files, give their folder as the manifest")
     text = "" if path.is_dir() else read_text(path, encoding)
     if is_label_file(path, text):
-        if len(recordings) > 1 or any(one.is_dir() for one in recordings):
-            raise ValueError(
-                "a label file is for one recording; for many, give their folder as the manifest"
-            )
         return read_label_file(path, text, recordings[0] if recordings else None)
     if recordings:
-        raise ValueError(
-            "give files and folders, or a manifest, but not both, unless it holds the labels of "
-            "one recording"
-        )
+        raise ValueError(_NOT_BOTH)
     return parse_manifest(path, text)
 
 

@@ -1,5 +1,7 @@
 """Compressing a map (item, row, column), and leaving out what lies far below its peak."""
 
+import math
+
 from torch import Tensor
 
 from timbre_torch.dsp.arithmetic import peak
@@ -18,4 +20,4 @@ def root_above_floor(values: Tensor, order: int, floor_db: float) -> Tensor:
 @by_tiles()
 def _root(values: Tensor, top: Tensor, order: int, floor: float) -> Tensor:
     root: Tensor = ((values / top) ** order / floor + 1).sqrt().sqrt()
-    return (root - 1) * floor**0.25
+    return (root - 1) * math.sqrt(math.sqrt(floor))
