@@ -6,6 +6,7 @@ from torch import nn
 
 import timbre_torch as tt
 from tests.helpers import assert_near, note
+from tests.tiers import slow
 
 RATE = 8000
 AUDITORY = "filterbank envelope inhibition roughness roughness.modulation"
@@ -20,6 +21,7 @@ STAGES = {
 CALLS = [
     (kind, method) for kind in STAGES for method in ("forward", "summary") if hasattr(kind, method)
 ]
+DEAR = [(tt.TimbreToolbox, "forward"), (tt.TractFeatures, "forward")]
 SOUNDS = torch.stack([note(0.25, RATE), note(0.25, RATE, 330, seed=1)]).double()
 
 
@@ -34,7 +36,9 @@ def differ(first, second):
     return any(not torch.allclose(a, b, 1e-3, 0) for a, b in zip(first, second, strict=True))
 
 
-@pytest.mark.parametrize(("kind", "method"), CALLS)
+@pytest.mark.parametrize(
+    ("kind", "method"), [slow(*call) if call in DEAR else call for call in CALLS]
+)
 def test_a_hook_on_any_stage_fires_and_changes_nothing(kind, method):
     layer = kind(RATE).double()
     expected = run(layer, method)

@@ -150,6 +150,7 @@ def test_silence_reads_as_documented():
     assert set(features.values()) == {0}
 
 
+@pytest.mark.slow
 def test_following_the_gradient_lengthens_the_exact_attack():
     model, t = tt.AuditoryModel(8000), times(1, 8000).float()
     log_rise = torch.tensor(0.03).log().requires_grad_()

@@ -68,6 +68,7 @@ def test_a_page_holds_the_sound_its_picture_and_the_values_of_extract(report):
 
 
 @pytest.mark.parametrize("suffix", quick_for(["png"], ["html", "png"]))
+@pytest.mark.slow
 def test_names_stay_text(report, suffix):
     name, broken = "<img src=x onerror=alert(1)> & $\\nope$ é.wav", "<script>.wav"
     Path("note.wav").rename(name)

@@ -28,6 +28,7 @@ def table(printed):
     return {name: (*map(float, numbers), outcome) for name, *numbers, outcome in rows}
 
 
+@pytest.mark.slow
 def test_the_table_is_measured_on_the_files(capsys):
     rough = "auditory.effective_roughness"
     options = [*BRIGHTER, "--set", f"{rough}=0.1", "--hold", "toolbox.*.temporal_c*"]

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import pytest
 from torch import nn
 
 import timbre_torch as tt
@@ -14,6 +15,7 @@ def test_every_public_layer_is_under_contract():
     assert layers == {case.layer for case in CASES} | {tt.FeatureScaler}
 
 
+@pytest.mark.slow
 def test_import_loads_nothing_heavy():
     program = (
         "import sys, torch; before = set(sys.modules); from timbre_torch import TimbreFeatures;"

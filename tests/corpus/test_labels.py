@@ -110,7 +110,7 @@ def test_which_recording():
     with pytest.raises(ValueError, match="several recordings"):
         read(AUDACITY)
     assert read(AUDACITY, recordings="take.mp3")[2] == "take.mp3"
-    with pytest.raises(ValueError, match="for one recording"):
+    with pytest.raises(ValueError, match="labels one recording; for many label files"):
         read(AUDACITY, recordings=["take.WAV", "take.mp3"])
 
 

@@ -136,6 +136,7 @@ def test_a_foreign_file_beside_the_output_is_kept(corpus, capsys, suffix):
 
 
 @pytest.mark.parametrize("limit", [300_000, 1_000_000])
+@pytest.mark.slow
 def test_a_full_disk(corpus, spy, capsys, limit):
     """A limit on the size of a file fails a write as a full disk does."""
     resource = pytest.importorskip("resource")

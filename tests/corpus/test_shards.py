@@ -16,6 +16,7 @@ def shard(part, *options, output="t.parquet"):
 
 @pytest.mark.parametrize("suffix", [".parquet", ".csv"])
 @pytest.mark.parametrize("numbers", [[2, 1], [0, 1, 2], range(1, 16)])
+@pytest.mark.slow
 def test_merged_shards_are_the_table_of_one_run(corpus, suffix, numbers):
     for name in ("0003.wav", "0011.wav"):
         (corpus / name).write_bytes(b"")

@@ -181,6 +181,7 @@ def test_training_after_a_fit_under_inference_mode(table):
     assert table.grad.any()
 
 
+@pytest.mark.slow
 def test_it_stays_on_its_device(scaler):
     def assert_stays(layer, device):
         features = torch.empty(3, 5, device=device)

@@ -64,6 +64,7 @@ def test_without_momentum_it_is_griffin_and_lims_algorithm_on_the_rectified_spec
     assert out.log_error.item() == pytest.approx(plain.equation_3(target, achieved))
 
 
+@pytest.mark.slow
 def test_it_converges_at_least_as_well_as_the_reference(shared):
     table = np.genfromtxt(shared / "reference/mps/bubble_errors.csv", delimiter=",", names=True)
     keep = ModulationFilter(44100, bubble=Bubble(table["scale_cyc_per_khz"], table["rate_hz"]))

@@ -210,6 +210,7 @@ def test_a_write_that_pytorch_does_not_track_leaves_no_stale_filter():
 
 @pytest.mark.parametrize("by_identity", [False, True])
 @pytest.mark.parametrize("name", ["AuditoryModel.summary", "CQT", "GammatoneSpectrogram"])
+@pytest.mark.slow
 def test_data_parallel_replicas_have_fresh_filters_and_gradients(
     name, by_identity, monkeypatch, request
 ):

@@ -4,6 +4,7 @@ import io
 import json
 import pickle
 
+import pytest
 import torch
 
 from tests.release.case import in_float64, moved_weights
@@ -51,6 +52,7 @@ def test_a_pickled_layer_pickles_again_and_turns_to_float64(record, case):
 
 
 @every_trainable_case
+@pytest.mark.slow
 def test_a_trained_layer_from_torch_save_goes_on_learning(record, case):
     layer = load(record, case, "trained.pt")
     before = check(record, case, "trained", layer)

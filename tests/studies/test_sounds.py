@@ -39,6 +39,7 @@ def test_a_folder_with_an_index_stands_for_it(band, tmp_path):
     "form",
     ["folder", slow("files"), "extraction", "arrow", "frame", slow("parquet"), "csv", "resaved"],
 )
+@pytest.mark.slow
 def test_every_form_gives_the_same_features(band, extraction, tmp_path, form):
     frame = extraction.table.to_pandas()
     sounds = {

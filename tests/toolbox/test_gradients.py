@@ -59,6 +59,7 @@ def assert_follows(measure):
         *(slow("matlab", n) for n in catalogue.GLOBAL),
     ],
 )
+@pytest.mark.slow
 def test_following_the_gradient_moves_the_exact_value(conventions, name):
     assert_follows(partial(toolbox(RATE, conventions).summary, names=[name]))
 

@@ -114,12 +114,11 @@ class TractAverage(Layer):
         self, like: Tensor, distances: CorrelationDistances | None
     ) -> tuple[Tensor, list[int]]:
         """The present sizes (tract, direction, channel), and a bound on each tract's in time."""
+        across, along = self.pattern_reach(like), self.tract_reach(like)
         if distances is None and self.tract_reach.change is None:
             return self.sizes.to(like.dtype), self._longest
-        across, along = (
-            reach(like) / reach.initial.to(like.dtype)
-            for reach in (self.pattern_reach, self.tract_reach)
-        )
+        across = across / self.pattern_reach.initial.to(like.dtype)
+        along = along / self.tract_reach.initial.to(like.dtype)
         stretch = torch.stack([across, along, along, along, across, across]).view(2, 3, 1)
         most = 1 if self.tract_reach.change is None else _STRETCH
         if distances is not None:
