@@ -23,9 +23,9 @@ test: install
 
 test-slow: install
 	$(PYTEST) -m slow
+	TIMBRE_TORCH_KERNELS=0 $(PYTEST) tests/release
 
-test-all: install
-	$(PYTEST)
+test-all: test test-slow
 
 lint: install
 	$(BIN)/ruff check .

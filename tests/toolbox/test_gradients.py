@@ -7,7 +7,6 @@ import torch
 from torch.autograd import gradcheck, gradgradcheck
 
 from tests.helpers import times
-from tests.tiers import slow
 from tests.toolbox.sounds import harmonics, toolbox
 from timbre_torch import toolbox as descriptors
 from timbre_torch.ops.basic.quantiles import smooth_quantiles
@@ -56,7 +55,7 @@ def assert_follows(measure):
     ("conventions", "name"),
     [
         *(("paper", name) for name in HARD + HARMONIC),
-        *(slow("matlab", n) for n in catalogue.GLOBAL),
+        *(("matlab", n) for n in catalogue.GLOBAL),
     ],
 )
 @pytest.mark.slow
