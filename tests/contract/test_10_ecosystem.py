@@ -1,5 +1,6 @@
 """Compiling, exporting, the transforms of torch.func, checkpointing and data-parallel training."""
 
+import re
 import shutil
 import socket
 
@@ -46,8 +47,33 @@ def _nothing_compiled():
     torch.compiler.reset()
 
 
+# Tracing for any length is several times as dear as for one shape. The analysers, and the stages
+# with a path of their own, get it. These run the same operations, and take one shape.
+ONE_SHAPE = re.compile(
+    r".*\((matlab|calibrated|refine)\)|.*\.(summary|spectrogram|forward\(b\))"
+    r"|ERBletFilterbank|LateralInhibition|Roughness|CQT|CQTDeconvolution"
+    r"|TemporalEnvelope|FramedSignal|(STFT|ERB|Gammatone)Spectrogram|SwipePitch|HarmonicPartials"
+    r"|GammachirpFilterbank|CenterSurround|TractAverage"
+)
+
+
+def cases(of_one_shape):
+    chosen = [case for case in CASES if bool(ONE_SHAPE.fullmatch(case.name)) == of_one_shape]
+    return pytest.mark.parametrize("case", chosen, ids=lambda case: case.name)
+
+
 @pytest.mark.slow
-@every_layer
+@cases(of_one_shape=True)
+def test_a_part_compiles_and_exports_alone(case):
+    case = case.traced or case
+    layer, inputs = Bound(case, case.build()), padded(case, *case.traced_sizes[0])
+    compiled = torch.compile(layer, backend="eager", fullgraph=True, dynamic=False)
+    for traced in (compiled, torch.export.export(layer, inputs).module()):
+        case.assert_same(traced(*inputs), layer(*inputs), 1e-4)
+
+
+@pytest.mark.slow
+@cases(of_one_shape=False)
 def test_one_compiled_graph_serves_every_length_and_batch(case):
     case = case.traced or case
     layer, graphs = Bound(case, case.build(trainable=True)), Graphs()
@@ -59,7 +85,7 @@ def test_one_compiled_graph_serves_every_length_and_batch(case):
 
 
 @pytest.mark.slow
-@every_layer
+@cases(of_one_shape=False)
 def test_one_exported_program_serves_every_length_and_batch(case):
     case = case.traced or case
     layer, example = Bound(case, case.build()), padded(case, *case.traced_sizes[0])

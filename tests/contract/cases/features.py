@@ -6,14 +6,17 @@ RATE = 11025  # as for the tract model, which is slower where frames lie between
 # Tracing takes 25 ms for each operator, and all five sets have 7000. Each set's summary has a case
 # of its own, so these take a few features from each path that is left.
 JOINED = ["cqt.*_2.mean", "mps.scale_1_rate_*"]
-ROBUST_PATHS = [
-    *JOINED,
-    "auditory.spectrum_1?",
-    "auditory.spectral_*",
+ROBUST_TOOLBOX = [
     "toolbox.envelope.attack",
     "toolbox.envelope.release",
     "toolbox.stft_power.centroid.*",
     "toolbox.stft_power.centroid.std",
+]
+ROBUST_PATHS = [
+    *JOINED,
+    "auditory.spectrum_1?",
+    "auditory.spectral_*",
+    *ROBUST_TOOLBOX,
     "tract.*",
 ]
 
@@ -48,5 +51,5 @@ def case(name, traced=None, **options):
 CASES = [
     case("TimbreFeatures", traced=JOINED),
     # tests/robust/test_contract.py has the lines that every robust feature must keep by itself.
-    case("TimbreFeatures(robust)", features=ROBUST_PATHS, robust=True),
+    case("TimbreFeatures(robust)", ROBUST_TOOLBOX, features=ROBUST_PATHS, robust=True),
 ]

@@ -145,7 +145,8 @@ def _changes(values: Tensor) -> tuple[Tensor, Tensor]:
     """One minus each frame's normalised correlation with the one before, and its norm."""
     totals = values.sum(-1, keepdim=True)
     scaled = values / nonzero(totals)
-    norms = nonzero(torch.linalg.vector_norm(scaled, dim=-1, keepdim=True))
+    # A norm's second derivative is NaN in a silent frame.
+    norms = nonzero(sum_of_squares(scaled)).sqrt()[..., None]
     # Half the squared distance of unit vectors is the same, and keeps small values precise.
     change = sum_of_squares((scaled / norms).diff(dim=1)) / 2
     return F.pad(change, (1, 0)), (F.threshold(totals, TINY, 0.0) * norms)[..., 0]
