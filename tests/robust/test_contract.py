@@ -5,6 +5,7 @@ import pytest
 from tests.contract import test_2_lengths as lengths
 from tests.contract import test_3_any_sound as any_sound
 from tests.contract import test_4_gradients as gradients
+from tests.contract import test_5_trainable as trainable
 from tests.contract import test_6_devices as devices
 from tests.contract import test_7_precision as precision
 from tests.contract import test_10_ecosystem as ecosystem
@@ -31,6 +32,7 @@ def on_meta():
         slow(lambda: gradients.test_first_derivatives(ALL, "input"), id="gradient"),
         slow(lambda: precision.test_the_input_sets_the_precision(ALL, False), id="precision"),
         slow(lambda: ecosystem.test_vmap_equals_a_batch(ALL), id="vmap"),
+        slow(lambda: trainable.test_every_parameter_gets_a_gradient(ALL), id="trainable"),
         slow(on_meta, id="meta"),
     ],
 )

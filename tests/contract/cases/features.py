@@ -1,5 +1,6 @@
 import timbre_torch as tt
 from tests.contract.case import Case
+from tests.contract.cases.frame_features import SOME_STAGES_IDLE
 from tests.contract.cases.toolbox import as_table
 
 RATE = 11025  # as for the tract model, which is slower where frames lie between samples
@@ -21,7 +22,7 @@ ROBUST_PATHS = [
 ]
 
 
-def case(name, traced=None, **options):
+def case(name, traced=None, exceptions=(), **options):
     table = as_table(tt.TimbreFeatures(RATE, **options).descriptions)
     if options.get("robust"):
         # The weighted statistics have true gradients, and gain counts for nothing.
@@ -40,6 +41,7 @@ def case(name, traced=None, **options):
             "robust": 1,
         },
         rate=RATE,
+        exceptions=dict(exceptions),
         # The sets' sizes add up. Each has a case of its own, with the usual limit.
         fft_sizes=2 * Case.fft_sizes,
         finite_step=1e-5 if options.get("robust") else Case.finite_step,
@@ -51,5 +53,11 @@ def case(name, traced=None, **options):
 CASES = [
     case("TimbreFeatures", traced=JOINED),
     # tests/robust/test_contract.py has the lines that every robust feature must keep by itself.
-    case("TimbreFeatures(robust)", ROBUST_TOOLBOX, features=ROBUST_PATHS, robust=True),
+    case(
+        "TimbreFeatures(robust)",
+        ROBUST_TOOLBOX,
+        SOME_STAGES_IDLE,
+        features=ROBUST_PATHS,
+        robust=True,
+    ),
 ]

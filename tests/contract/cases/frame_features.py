@@ -12,7 +12,10 @@ GAINS = {
     "tract.tonality": 0,
 }
 TRACED = ["toolbox.envelope.rms", "cqt.coefficient_2"]
-UNUSED = "stages that no chosen feature needs keep their parameters; see tests/features"
+SOME_STAGES_IDLE = dict.fromkeys(
+    ("test_every_parameter_gets_a_gradient", "test_training_after_inference_mode[trainable"),
+    "stages that no chosen feature needs keep their parameters; see tests/features",
+)
 
 
 class ByRow(Case):
@@ -34,9 +37,6 @@ CASES = [
         # The analysers are traced in their own cases.
         traced=ByRow("part", tt.FrameFeatures, GAINS, options={"features": TRACED}, rate=11025),
         fft_sizes=2 * Case.fft_sizes,
-        exceptions={
-            "test_every_parameter_gets_a_gradient": UNUSED,
-            "test_training_after_inference_mode[trainable": UNUSED,
-        },
+        exceptions=SOME_STAGES_IDLE,
     ),
 ]
