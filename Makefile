@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # glibc would hand freed arrays back to the system, and fetch them again page by page.
 KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=33554432
-PYTEST := $(KEEP_MEMORY) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+# The tests run in parallel processes already, so NumPy gets one thread in each.
+PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: install demo test test-slow test-all lint format bench notebooks reference
 

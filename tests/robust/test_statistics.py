@@ -103,6 +103,10 @@ def test_a_steady_note_a_glide_and_a_leap_have_no_vibrato(cents):
     assert measure(harmonics(cents(times(1.5, RATE))), "toolbox.harmonic.vibrato_extent") < 2
 
 
+def test_a_steady_note_has_no_rate():
+    assert measure(harmonics(torch.zeros(RATE)), "toolbox.harmonic.vibrato_rate") == 0
+
+
 def test_a_known_pitch_must_be_one_for_each_sound():
     toolbox, sound = tt.TimbreToolbox(RATE), harmonics(torch.zeros(4000))
     f0 = toolbox.summary(sound, names=["harmonic.f0.median"], f0=330, robust=True)

@@ -14,7 +14,7 @@ SLOWEST, FASTEST = 3, 12  # hertz
 # A pitch that moves by more cents than these in one frame has jumped to another note or octave.
 _GLIDE, _JUMP = 150, 250
 _SPAN, _HOP, _SIZE = 32, 8, 256  # frames; 0.8 s is short enough for the rate to drift
-_LEAST_EXTENT = 1e-3  # cents; less is rounding noise, and has no rate
+_LEAST_EXTENT = 1  # cent; a smaller swing is noise, and has no rate
 # The partials' window averages the pitch, about as a Gaussian of this deviation in seconds does.
 _BLUR = 0.0145
 
@@ -46,4 +46,5 @@ def vibrato(f0: Tensor, gate: Tensor, frame_rate: float) -> Tensor:
     gain = (
         2 * torch.sin(math.pi * rate / frame_rate) * torch.exp(-2 * (math.pi * _BLUR * rate) ** 2)
     )
-    return torch.cat([rate, height / gain], -1) * (highest > _LEAST_EXTENT)
+    extent = height / gain * (highest > 0)
+    return torch.cat([rate * (extent > _LEAST_EXTENT), extent], -1)
