@@ -33,6 +33,7 @@ def on_meta():
         slow(lambda: precision.test_the_input_sets_the_precision(ALL, False), id="precision"),
         slow(lambda: ecosystem.test_vmap_equals_a_batch(ALL), id="vmap"),
         slow(lambda: trainable.test_every_parameter_gets_a_gradient(ALL), id="trainable"),
+        slow(lambda: precision.test_the_default_dtype_changes_nothing(ALL), id="dtype"),
         slow(on_meta, id="meta"),
     ],
 )

@@ -125,9 +125,8 @@ class RobustEnvelopeShape(EnvelopeShape):
     def _last_fall(self, level: float) -> Tensor:
         """The mean of the last falls through the levels within a quarter of this one."""
         to_come = highest_yet(self.curve.flip(-1))
-        return smooth_step(2 * (to_come / level - 0.75)).sum(-1, keepdim=True) - 0.5 * (
-            to_come[:, -1:] > 0
-        )
+        frames = smooth_step(2 * (to_come / level - 0.75)).sum(-1, keepdim=True)
+        return (frames - 0.5).relu()
 
 
 def _describe(name: str, envelope: Tensor, frame_rate: float, lengths: Lengths) -> Tensor:
