@@ -1,7 +1,5 @@
 """Compressing a map (item, row, column), and leaving out what lies far below its peak."""
 
-import math
-
 from torch import Tensor
 
 from timbre_torch.dsp.arithmetic import peak
@@ -19,5 +17,5 @@ def root_above_floor(values: Tensor, order: int, floor_db: float) -> Tensor:
 
 @by_tiles()
 def _root(values: Tensor, top: Tensor, order: int, floor: float) -> Tensor:
-    root: Tensor = ((values / top) ** order / floor + 1).sqrt().sqrt()
-    return (root - 1) * math.sqrt(math.sqrt(floor))
+    root: Tensor = floor**0.25 * (((values / top) ** order / floor + 1).sqrt().sqrt() - 1)
+    return root
