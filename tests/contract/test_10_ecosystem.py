@@ -57,6 +57,12 @@ ONE_SHAPE = re.compile(
 )
 
 
+@pytest.fixture
+def without_kernels(monkeypatch):
+    """A graph holds the formulas. A kernel rounds otherwise, and on a tie may take the next bin."""
+    monkeypatch.setenv("TIMBRE_TORCH_KERNELS", "0")
+
+
 def cases(of_one_shape):
     chosen = [case for case in CASES if bool(ONE_SHAPE.fullmatch(case.name)) == of_one_shape]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case.name)
@@ -73,6 +79,7 @@ def test_a_part_compiles_and_exports_alone(case):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_kernels")
 @cases(of_one_shape=False)
 def test_one_compiled_graph_serves_every_length_and_batch(case):
     case = case.traced or case
@@ -85,6 +92,7 @@ def test_one_compiled_graph_serves_every_length_and_batch(case):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("without_kernels")
 @cases(of_one_shape=False)
 def test_one_exported_program_serves_every_length_and_batch(case):
     case = case.traced or case
