@@ -324,7 +324,9 @@ def spread_over_bins(
         _from_peakiness(row, eps, flatness_floor, sums, slopes, to_row)
         _from_energy(row, axis, square, share, sums, slopes, short, work, to_row)
 
-        scale, along = _unit_scale(sums[_SIZE]), slopes[_SIZE] if sums[_SIZE] else ZERO
+        # The compiler may multiply two scales first, which overflows float32 in a faint frame.
+        scale = np.float64(_unit_scale(sums[_SIZE]))
+        along = np.float64(slopes[_SIZE] if sums[_SIZE] else ZERO)
         for other in range(frame - 1, frame + 2, 2):
             if 0 <= other < frames:
                 later = max(frame, other)
