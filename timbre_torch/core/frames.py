@@ -3,13 +3,28 @@
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Self, TypeVar, overload
+from typing import NamedTuple, Self, TypeVar, overload
 
 from torch import Tensor
 
 from timbre_torch.core.checks import check_range
 
 Count = TypeVar("Count", int, Tensor)
+
+
+class Context(NamedTuple):
+    """The seconds of input before and after a frame that can change it. Either may be infinite."""
+
+    before: float
+    after: float
+
+    @classmethod
+    def chain(cls, *stages: tuple[float, float]) -> Self:
+        """The context of stages that follow each other."""
+        return cls(sum(stage[0] for stage in stages), sum(stage[1] for stage in stages))
+
+
+WHOLE_ITEM = Context(math.inf, math.inf)
 
 
 @dataclass(frozen=True)
