@@ -14,6 +14,7 @@ LEVELS = """
     core dsp ops
     robust
     auditory toolbox cqt tract mps
+    psychoacoustics
     notes features distance training
     synthesis corpus studies plot
     cli __main__

@@ -1,0 +1,1 @@
+"""Loudness, sharpness, fluctuation strength and dissonance."""
