@@ -1,7 +1,8 @@
 """Base classes that keep the contract's promises on precision, state and time axes."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from timbre_torch.core.batch import as_lengths
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import WHOLE_ITEM, Context, FrameGrid
 from timbre_torch.core.precision import Array
+from timbre_torch.core.streaming import Stream
 
 
 class Layer(nn.Module):
@@ -92,6 +94,9 @@ class Layer(nn.Module):
 class FramedLayer(Layer):
     """A layer that takes a signal at `sample_rate` and whose output has a time axis."""
 
+    _whole_item_outputs: ClassVar[tuple[str, ...]] = ()
+    """The fields of the output that have no time axis."""
+
     def __init__(self, grid: FrameGrid) -> None:
         super().__init__()
         self.grid = grid
@@ -105,6 +110,31 @@ class FramedLayer(Layer):
     def frame_rate(self) -> float:
         """Frames a second of the output."""
         return self.grid.frame_rate
+
+    @property
+    def context(self) -> Context:
+        """The seconds of input `before` and `after` a frame's time that can change the frame."""
+        return WHOLE_ITEM
+
+    def stream(self, *, interval: float | None = None) -> Stream:
+        """An object whose `push(chunk)` and `flush()` return the frames of a sound in pieces.
+
+        Args:
+            interval: Wait until so many seconds of frames are finished. Less lowers the latency
+                and costs more. By default it is a quarter of the `context`.
+        """
+        if math.inf in self.context:
+            raise ValueError(
+                f"this {type(self).__name__} cannot stream, because its frames depend on the whole "
+                "sound: its context is infinite"
+            )
+        periods, left_out = self._shift_periods, self._whole_item_outputs
+        return Stream(self, self.grid, self.context, interval, periods=periods, left_out=left_out)
+
+    @property
+    def _shift_periods(self) -> int:
+        """A delay of the input by so many periods of the grid only delays the frames."""
+        return 1
 
     def frame_lengths(self, lengths: Tensor | Sequence[int] | int) -> Tensor:
         """The number of valid frames for inputs of so many samples."""

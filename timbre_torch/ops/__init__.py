@@ -25,6 +25,7 @@ from timbre_torch.ops.envelopes.modulation import (
     intensity_fluctuation,
     slow_bands,
 )
+from timbre_torch.ops.envelopes.smoothing import smooth
 from timbre_torch.ops.filters.banded import convolve
 from timbre_torch.ops.filters.bank import EDGE_REACH, analytic_power, edge_taper, filter_bank
 from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
