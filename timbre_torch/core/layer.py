@@ -12,6 +12,8 @@ from torch import Tensor, nn
 from timbre_torch.core.batch import as_lengths
 from timbre_torch.core.frames import WHOLE_ITEM, Context, FrameGrid
 from timbre_torch.core.precision import Array
+from timbre_torch.core.saving.meaning import check_meaning, note_meaning
+from timbre_torch.core.saving.options import recording
 from timbre_torch.core.streaming import Stream
 
 
@@ -23,6 +25,11 @@ class Layer(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self._constants: dict[str, Array] = {}
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "__init__" in vars(cls):
+            cls.__init__ = recording(cls.__init__)  # type: ignore[method-assign]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state.pop("_tables", None)  # the empty cache in a pickle of version 0.1
@@ -73,9 +80,14 @@ class Layer(nn.Module):
         value = torch.tensor(self._constants[name], dtype=dtype, device="cpu")
         setattr(self, name, value.to(like.device))
 
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)  # type: ignore[no-untyped-call]
+        note_meaning(self, getattr(destination, "_metadata", {}).get(prefix[:-1], {}))
+
     def _load_from_state_dict(
         self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *others: Any
     ) -> None:
+        check_meaning(self, state, prefix, metadata)
         super()._load_from_state_dict(state, prefix, metadata, *others)
         if metadata.get("assign_to_params_buffers"):
             # No weight replaces a constant that was built on meta, so it joins the weights.

@@ -1,0 +1,1 @@
+"""What a layer remembers so that it can be saved: its options, and what its weights mean."""
