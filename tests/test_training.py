@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -47,6 +49,39 @@ def test_collate_takes_dicts_arrays_and_tuples_of_one():
     assert [x.tolist() for x in tt.collate([(torch.ones(2),)])] == [[[1, 1]], [2]]
 
 
+def test_collate_takes_the_name_of_the_waveform():
+    batch = tt.collate([{"x": torch.ones(n), "waveform": "sine"} for n in (1, 2)], key="x")
+    assert (batch["x"].tolist(), batch["waveform"]) == ([[1, 0], [1, 1]], ["sine", "sine"])
+    with pytest.raises(ValueError, match="key='x' is for dicts"):
+        tt.collate([torch.ones(1)], key="x")
+
+
+def as_decoder(samples):
+    stereo = torch.tensor([samples, samples]) * torch.tensor([[0.5], [1.5]])
+    return SimpleNamespace(get_all_samples=lambda: SimpleNamespace(data=stereo, sample_rate=8000))
+
+
+@pytest.mark.parametrize(
+    "as_audio",
+    [
+        lambda samples: {"path": None, "array": np.array(samples), "sampling_rate": 8000},
+        lambda samples: {"array": samples, "sampling_rate": 8000},
+        lambda samples: {"array": torch.tensor(samples), "sampling_rate": torch.tensor(8000)},
+        as_decoder,
+    ],
+)
+def test_collate_takes_the_items_of_hugging_face_datasets(as_audio):
+    rows = [([0.5, -0.25], 3, None), ([1.0], 4, "loud")]
+    batch = tt.collate([{"audio": as_audio(x), "label": y, "note": z} for x, y, z in rows])
+    assert batch.pop("note") == [None, "loud"]
+    assert batch["audio"].dtype == torch.float32
+    assert {key: value.tolist() for key, value in batch.items()} == {
+        "audio": [[0.5, -0.25], [1, 0]],
+        "lengths": [2, 1],
+        "label": [3, 4],
+    }
+
+
 @pytest.mark.parametrize(
     ("items", "error", "message"),
     [
@@ -57,6 +92,13 @@ def test_collate_takes_dicts_arrays_and_tuples_of_one():
         ([("a.wav", 1)], TypeError, "item 0 must be a tensor or a NumPy array, got str"),
         ([(torch.ones(5), 1), torch.ones(5)], ValueError, "item 1 is a lone waveform"),
         ([{"audio": torch.ones(5)}], ValueError, "must have the key 'waveform'"),
+        ([{"audio": {"bytes": b"", "path": "a.wav"}}], TypeError, "item 0 is not decoded"),
+        ([{"audio": {"array": [1, 2]}}], TypeError, "scale integer samples"),
+        (
+            [{"audio": {"array": [0.0], "sampling_rate": rate}} for rate in (8000, 16000)],
+            ValueError,
+            "sample rates from 8000 to 16000",
+        ),
     ],
 )
 def test_collate_names_the_bad_item(items, error, message):
