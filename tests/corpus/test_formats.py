@@ -16,7 +16,7 @@ import soundfile
 import timbre_torch as tt
 from tests.corpus.helpers import CHEAP, as_int16, encode, features_of, names_of
 from tests.helpers import assert_near, assert_same_features, note
-from timbre_torch.corpus.audio.decoding import headers
+from timbre_torch.corpus.audio.decoding.containers import chunked
 
 RATE = 48000
 NOTE = as_int16(note(2, RATE))
@@ -138,7 +138,7 @@ def with_half_its_size(folder):
     ("limit", "value"), [("_LARGEST_RIFF", len(NOTE)), ("_PLACEHOLDER_SIZES", [[len(NOTE)]])]
 )
 def test_a_wav_file_larger_than_its_header_can_count(tmp_path, monkeypatch, limit, value):
-    monkeypatch.setattr(headers, limit, value)  # in place of a file of several gigabytes
+    monkeypatch.setattr(chunked, limit, value)  # in place of a file of several gigabytes
     assert np.array_equal(tt.load(with_half_its_size(tmp_path))[0], NOTE / 32768)
 
 

@@ -70,7 +70,7 @@ def _pools(task: Task, settings: Settings) -> Iterator[Batch]:
     for file in task.files:
         keys, spans = list(file.spans), list(file.spans.values())
         outcomes = [Outcome(key, []) for key in keys]
-        for result in cut(file.location, spans, settings.cutting):
+        for result in cut(file.location, spans, settings.cutting, settings.sample_rate):
             if not isinstance(result, Segment):
                 problem = Problem(file.path, spans[result.span], result.cause, result.is_failure)
                 outcomes[result.span].problems.append(problem)

@@ -22,13 +22,18 @@ class Note(NamedTuple):
 
 
 def locate_notes(
-    path: AnyPath, spans: Sequence[Span], channels: Channels, criteria: Criteria
+    path: AnyPath,
+    spans: Sequence[Span],
+    channels: Channels,
+    criteria: Criteria,
+    track: int | None = None,
 ) -> tuple[list[Note], list[Remark]]:
     """The notes of each span in the order of their starts. A span without any has failed."""
     searches: dict[int, _Search] = {}
     remarks: list[Remark] = []
     failed: set[int] = set()
-    for piece in cut_segments(path, spans, Cutting(channels, _SECONDS_AT_ONCE, _SECONDS_AT_ONCE)):
+    cutting = Cutting(channels, _SECONDS_AT_ONCE, _SECONDS_AT_ONCE, track=track)
+    for piece in cut_segments(path, spans, cutting):
         if isinstance(piece, Remark):
             remarks.append(piece)
         elif piece.span not in failed:
@@ -51,14 +56,17 @@ def locate_notes(
     return notes, remarks
 
 
-def cut_notes(path: AnyPath, spans: Sequence[Span], cutting: Cutting) -> Iterator[Segment | Remark]:
+def cut_notes(
+    path: AnyPath, spans: Sequence[Span], cutting: Cutting, new_rate: float | None = None
+) -> Iterator[Segment | Remark]:
     """As `cut_segments`, with a span's notes in place of its windows."""
-    notes, remarks = locate_notes(path, spans, cutting.channels, Criteria())
+    notes, remarks = locate_notes(path, spans, cutting.channels, Criteria(), cutting.track)
     yield from remarks
     if not notes:
         return
     counts: dict[int, int] = defaultdict(int)
-    for result in cut_segments(path, [Span(note.start, note.end) for note in notes], cutting):
+    stretches = [Span(note.start, note.end) for note in notes]
+    for result in cut_segments(path, stretches, cutting, new_rate):
         note = notes[result.span]
         if isinstance(result, Segment):
             samples = result.samples[:, note.channel - 1 : note.channel]
@@ -73,7 +81,7 @@ class _Search:
 
     def __init__(self, opening: Segment, span: Span, criteria: Criteria) -> None:
         self._index, self._first, self._rate = opening.span, opening.first, opening.rate
-        self._stop = None if span.end is None else round(span.end * opening.rate)
+        self._stop = None if span.end is None else round(span.end * opening.rate, 0)
         self.channels = opening.samples.shape[1]
         self._finders = [NoteFinder(opening.rate, criteria) for _ in range(self.channels)]
         self._notes: list[Note] = []

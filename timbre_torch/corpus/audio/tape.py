@@ -23,6 +23,14 @@ def check_channels(channels: object) -> Channels:
     )
 
 
+def check_track(track: object) -> int | None:
+    if track is None:
+        return None
+    if isinstance(track, Integral) and not isinstance(track, bool) and int(track) >= 1:
+        return int(track)
+    raise ValueError(f"track must be the number of a sound track, counted from 1, got {track!r}")
+
+
 class Tape:
     """Holds only the samples from the latest cut's start on, so memory follows the longest cut."""
 
@@ -30,7 +38,8 @@ class Tape:
         if isinstance(channels, int) and channels > stream.channels:
             raise DecodingError(f"it has no channel {channels}, only {stream.channels}")
         self._stream, self._channels = stream, channels
-        self._held = np.empty((0, stream.channels if channels == "each" else 1), np.float32)
+        self.width = stream.channels if channels == "each" else 1
+        self._held = np.empty((0, self.width), np.float32)
         self._energy_apart = self._energy_summed = 0.0
         self.length: int | None = None
         """The recording's frames, once its end has been met."""
@@ -39,7 +48,7 @@ class Tape:
     def mix_cancels(self) -> bool:
         return self._energy_summed < _CANCELLED * self._energy_apart
 
-    def cut(self, first: int, stop: float) -> Samples:
+    def cut(self, first: int, stop: int) -> Samples:
         """Frames `first` to `stop` as (time, channel); fewer where the recording ends."""
         stream = self._stream
         blocks = [self._held[first - (stream.position - len(self._held)) :]]
@@ -52,7 +61,7 @@ class Tape:
             elif unwanted < len(block):
                 blocks.append(self._choose(block[unwanted:]))
         self._held = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-        return self._held[: int(min(stop - first, len(self._held)))]
+        return self._held[: stop - first]
 
     def _choose(self, block: Samples) -> Samples:
         if isinstance(self._channels, int):

@@ -1,11 +1,11 @@
 """Decoding with libsndfile: WAV, AIFF, CAF, W64, FLAC and Ogg."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import soundfile
 
+from timbre_torch.corpus.audio.decoding.source import Reader, Source
 from timbre_torch.corpus.audio.decoding.stream import DecodingError, Samples, Stream
 
 _UNKNOWN_LENGTH = 1 << 62
@@ -13,10 +13,10 @@ _EXACTLY_SEEKABLE = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
 class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Source) -> None:
         # Given a name, soundfile would take its suffix for the format.
-        descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-        super().__init__(descriptor)
+        flags = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+        super().__init__(Reader(source) if source.path is None else os.open(source.path, flags))
 
     def seekable(self) -> bool:
         """Otherwise soundfile seeks after each read, which drops samples of Ogg files."""
@@ -24,13 +24,14 @@ class _SequentialFile(soundfile.SoundFile):  # type: ignore[misc]
 
 
 class SndfileStream(Stream):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, source: Source) -> None:
         try:
-            self._path, self._file = path, _SequentialFile(path)
+            self._source, self._file = source, _SequentialFile(source)
         except soundfile.LibsndfileError as error:
             cause = error.error_string.rstrip(".") or "the file is damaged"
             raise DecodingError(f"cannot decode it: {cause}") from error
         self._has_ended = False
+        self.subtype: str = self._file.subtype
         rate, frames = self._file.samplerate, self._file.frames
         duration = frames / rate if frames < _UNKNOWN_LENGTH else None
         try:
@@ -41,7 +42,7 @@ class SndfileStream(Stream):
 
     def skip_towards(self, frame: int) -> None:
         frame = min(frame, self._file.frames - 1)
-        if frame <= self.position or not self._file.subtype.startswith(_EXACTLY_SEEKABLE):
+        if frame <= self.position or not self.subtype.startswith(_EXACTLY_SEEKABLE):
             return
         # A failed seek would spoil the FLAC decoder, so a second one tries it.
         if self._file.format != "FLAC" or self._reaches(frame):
@@ -66,7 +67,7 @@ class SndfileStream(Stream):
 
     def _reaches(self, frame: int) -> bool:
         try:
-            with _SequentialFile(self._path) as file:
+            with _SequentialFile(self._source) as file:
                 return bool(file.seek(frame) == frame and len(file.read(1)))
         except soundfile.LibsndfileError:
             return False

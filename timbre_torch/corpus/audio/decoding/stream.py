@@ -10,10 +10,17 @@ Samples = NDArray[np.float32]
 _BLOCK_SAMPLES = 1 << 18
 # Above any recorder's, and low enough that resampling takes no minutes.
 _HIGHEST_RATE = 50_000_000
+MOST_UPSAMPLING = 100
+"""From 8 kHz to 768 kHz is less. A rate that needs more is hardly one of sound."""
 
 
 class DecodingError(Exception):
     """The message is the cause, to follow the file's name."""
+
+
+def check_has_track(track: int | None, count: int) -> None:
+    if track is not None and track > count:
+        raise DecodingError(f"it has no sound track {track}, only {count}")
 
 
 class Stream(ABC):
@@ -28,6 +35,8 @@ class Stream(ABC):
         self.block_frames = max(1, _BLOCK_SAMPLES // channels)
         self.position = 0
         """The frame that the next block starts with."""
+        self.order: list[int] | None = None
+        """Where the decoder has WAV's channels, if it has them elsewhere."""
         self.warnings: list[str] = []
 
     def read(self) -> Samples | None:
@@ -36,7 +45,7 @@ class Stream(ABC):
         if block is None or not len(block):
             return None
         self.position += len(block)
-        return block
+        return block if self.order is None else block[:, self.order]
 
     def skip_towards(self, frame: int) -> None:  # noqa: B027
         """Jump ahead, at most to `frame`, where the format allows that to the sample."""

@@ -1,0 +1,1 @@
+"""The facts about containers that the decoders keep to themselves."""
