@@ -4,11 +4,14 @@ import argparse
 from typing import TYPE_CHECKING
 
 from timbre_torch.cli.outcome import say
+from timbre_torch.cli.sound_formats import add_channels_option, add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.problems import AudioFileError
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+    from timbre_torch.distance.components import Profiles
 
 _SAMPLE_RATE = 44100  # that of the sounds to which the weights were fitted
 _LEAST_PRINTED = 0.0005
@@ -34,39 +37,63 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         metavar="FILE",
         help="a file from TimbreDistance.save_weights (default: the shipped weights)",
     )
+    add_channels_option(parser, "channel by channel")
+    add_track_option(parser)
 
 
 def run(options: argparse.Namespace) -> Status:
-    from timbre_torch.distance.components import MEANINGS, Profiler
-    from timbre_torch.distance.model import gaps, total, weigh
+    from timbre_torch.distance.model import gaps, weigh
     from timbre_torch.distance.weights import resolve_weights
 
-    weights, profiler = resolve_weights(options.weights), Profiler(_SAMPLE_RATE)
+    weights = resolve_weights(options.weights)
     try:
-        a, b = (profiler(_read(path)) for path in (options.a, options.b))
+        first, second = _profiles(options.a, options), _profiles(options.b, options)
     except AudioFileError as error:
         say(f"timbre-torch: error: {error}")
         return Status.FAILURE
-    parts = weigh(gaps(a, b), weights)
+    if len(first) != len(second) and min(len(first), len(second)) > 1:
+        raise ValueError(
+            f"A has {len(first)} channels and B has {len(second)}; "
+            "use --channels mix, or the number of one"
+        )
+    count = max(len(first), len(second))
+    for channel in range(count):
+        if count > 1:
+            print("\n" * (channel > 0) + f"channel {channel + 1}")
+        a, b = first[channel % len(first)], second[channel % len(second)]
+        _print_parts(weigh(gaps(a, b), weights), a, b)
+    return Status.SUCCESS
+
+
+def _profiles(path: str, options: argparse.Namespace) -> list["Profiles"]:
+    """One for each channel that is compared."""
+    import torch
+
+    from timbre_torch.cli.sound_files import check_finite, read_sound
+    from timbre_torch.distance.components import Profiler
+
+    channels, _ = read_sound(path, options, _SAMPLE_RATE)
+    for number, waveform in enumerate(channels, 1):
+        if not waveform.any():
+            say(f"warning: {f'channel {number} of ' * (len(channels) > 1)}{path} is silent")
+    profiles = list(map(Profiler(_SAMPLE_RATE), channels))
+    check_finite(torch.cat([part.flatten() for one in profiles for part in one]), channels, path)
+    return profiles
+
+
+def _print_parts(parts: dict[str, "Tensor"], a: "Profiles", b: "Profiles") -> None:
+    from timbre_torch.distance.components import MEANINGS
+    from timbre_torch.distance.model import total
+
     whole = total(parts)
     print(f"distance {whole:.3f}")
     if whole < _LEAST_PRINTED:
-        return Status.SUCCESS
+        return
     print(f"\n{'component':11}  distance  share  what differs")
     for name, part in sorted(parts.items(), key=lambda item: -float(item[1])):
         if part >= _LEAST_PRINTED:
             meaning = MEANINGS[name] + _direction(name, getattr(a, name) - getattr(b, name))
             print(f"{name:11}  {part:8.3f}  {(part / whole) ** 2:5.0%}  {meaning}")
-    return Status.SUCCESS
-
-
-def _read(path: str) -> "Tensor":
-    from timbre_torch.corpus.audio.loading import load
-
-    waveform, _ = load(path, sample_rate=_SAMPLE_RATE)
-    if not waveform.any():
-        say(f"warning: {path} is silent")
-    return waveform
 
 
 def _direction(name: str, difference: "Tensor") -> str:

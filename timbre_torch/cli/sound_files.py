@@ -1,5 +1,6 @@
-"""Saving a sound without clipping it."""
+"""Reading a command's sound, and saving one without clipping it."""
 
+import argparse
 import io
 import os
 from pathlib import Path
@@ -11,12 +12,38 @@ import torch
 from torch import Tensor
 
 from timbre_torch.cli.sound_formats import LOSSLESS, LOSSY, SUBTYPES, SUFFIXES
+from timbre_torch.corpus.audio.decoding.containers.ogg import SURROUND_ORDER
+from timbre_torch.corpus.audio.loading import read_span
+from timbre_torch.corpus.audio.segments import Cutting
+from timbre_torch.corpus.audio.tape import check_channels, check_track
+from timbre_torch.corpus.problems import WHOLE, AnyPath, AudioFileError
 from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 from timbre_torch.dsp.decisions import with_gradient
 
+_LONGEST = 3600  # seconds
 _CEILING = 0.999  # a sound that would pass this peak is turned down to it
 _CODEC_HEADROOM = 0.97
 _BLOCK = 1 << 14  # libsndfile's Vorbis encoder overflows its stack on a long block
+
+
+def cutting_of(options: argparse.Namespace) -> Cutting:
+    """From ``--channels`` and ``--track``. A command without the first gets all channels."""
+    channels = check_channels(getattr(options, "channels", "each"))
+    return Cutting(channels, longest=_LONGEST, track=check_track(options.track))
+
+
+def read_sound(
+    path: AnyPath, options: argparse.Namespace, sample_rate: float | None = None
+) -> tuple[Tensor, float]:
+    """The whole of a file as (channel, time), and its rate."""
+    return read_span(path, WHOLE, cutting_of(options), sample_rate, "save a part of it as a file")
+
+
+def check_finite(values: Tensor, sound: Tensor, path: AnyPath) -> None:
+    """Floating-point files may hold samples whose squares pass the largest number."""
+    if not values.isfinite().all():
+        peak = sound.abs().max()
+        raise AudioFileError(path, f"its features overflow; its samples reach {peak:.3g}")
 
 
 class Encoding(NamedTuple):
@@ -36,6 +63,8 @@ class Encoding(NamedTuple):
     def encode(self, sound: Tensor, rate: int) -> bytes:
         """The file for a sound (channel, time)."""
         frames, stream = self.fit(sound).T, io.BytesIO()
+        if self.format == "OGG" and len(sound) in SURROUND_ORDER:
+            frames = frames[:, torch.tensor(SURROUND_ORDER[len(sound)]).argsort()]
         if self.bits in (16, 24):
             # As integers, so that libsndfile has nothing left to scale or round.
             frames = (frames.double() * 2**31).to(torch.int32)
