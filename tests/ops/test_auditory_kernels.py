@@ -93,9 +93,10 @@ def test_band_power_of_hard_sounds():
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 0.1, torch.tensor(0.5), torch.tensor(1.7)])
-def test_compression(shape, exponent):
+@pytest.mark.parametrize("span", [0, 6, 10**6])
+def test_compression(shape, exponent, span):
     def compress(power, exponent):
-        return ops.compress(power.clone(), exponent)
+        return ops.compress(power.clone(), exponent, span)
 
     assert_kernel_matches(compress, powers(shape), exponent)
 
@@ -129,7 +130,7 @@ def test_energy(shape):
 def test_all_three_in_a_row(shape, inhibited):
     def frames(power, exponent, *weights):
         return ops.envelope_frames(
-            power.clone(), exponent=exponent, inhibition=weights or None, hop=7
+            power.clone(), exponent=exponent, span=9, inhibition=weights or None, hop=7
         )
 
     weights = torch.rand(2 * inhibited, shape[1], 1)
@@ -185,7 +186,7 @@ def test_a_hook_keeps_the_power_that_it_saw():
 
 def test_a_gradient_for_the_inhibition_alone_can_be_taken_twice():
     power, weights = powers((2, 5, 37)), torch.rand(2, 5, 1, requires_grad=True)
-    frames = ops.envelope_frames(power, exponent=0.5, inhibition=weights.unbind(), hop=7)
+    frames = ops.envelope_frames(power, exponent=0.5, span=9, inhibition=weights.unbind(), hop=7)
     (by_formula,) = torch.autograd.grad(frames.sum(), weights, create_graph=True)
     assert_near(torch.autograd.grad(frames.sum(), weights)[0], by_formula, 1e-5)
 

@@ -1,12 +1,14 @@
 """Compressed Hilbert envelopes."""
 
+import math
+
 import torch
 from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 
@@ -16,7 +18,7 @@ class HilbertEnvelope(FramedLayer):
 
     Complex input is taken to be analytic already, as the output of `ERBletFilterbank` is. Real
     input is made analytic first, which leaves out the 20 Hz nearest to 0 Hz and to Nyquist.
-    The envelope fades to zero 100 dB below the item's peak over all channels.
+    The envelope fades to zero 100 dB below the peak over all channels within 3.7 s.
 
     Args:
         sample_rate: Of the input, in hertz.
@@ -34,6 +36,10 @@ class HilbertEnvelope(FramedLayer):
         tensor(0.5000)
     """
 
+    # The root would lift a loud sound's rounding noise into view, so the floor follows that sound
+    # as far as a filter's FFT spreads the noise.
+    _floor_reach = ops.EDGE_BLOCK - ops.EDGE_REACH
+
     def __init__(
         self,
         sample_rate: float,
@@ -47,6 +53,15 @@ class HilbertEnvelope(FramedLayer):
         self.exponent = Quantity(exponent, 0.05, 2, trainable=trainable)
         self._fixed_exponent = None if trainable else exponent
 
+    @property
+    def context(self) -> Context:
+        reach = self._floor_reach + ops.EDGE_REACH
+        return Context(reach, reach)
+
+    @property
+    def _span(self) -> int:
+        return math.floor(self._floor_reach * self.frame_rate)
+
     def forward(self, signal: Tensor, lengths: Lengths = None) -> Tensor:
         if isinstance(signal, Tensor) and signal.ndim == 1:
             return self.forward(signal[None], lengths)[0]
@@ -55,7 +70,7 @@ class HilbertEnvelope(FramedLayer):
             power = ops.squared_modulus(batch.data[..., :: self._whole_hop()])
         else:
             power = self._analytic_power(batch.data, batch.lengths)
-        return batch.unflatten(ops.compress(power, self._exponent(power)))
+        return batch.unflatten(ops.compress(power, self._exponent(power), self._span))
 
     def _exponent(self, like: Tensor) -> Tensor | float:
         """A plain number where it cannot learn, since some powers are much quicker than others."""

@@ -10,7 +10,7 @@ from timbre_torch import ops
 from timbre_torch.core.bank import Filters, ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.scales import Values, erb_to_hz, erb_width, hz_to_erb
@@ -18,8 +18,9 @@ from timbre_torch.dsp.scales import Values, erb_to_hz, erb_width, hz_to_erb
 TOP_FREQUENCY = 22050.0
 # The paper's grid has 85 steps from 0 Hz to its top frequency, and calls that two an ERB.
 PAPER_STEP = float(hz_to_erb(TOP_FREQUENCY)) / 85
-# So many widths from its centre, an ERBlet has fallen to 2.5e-7.
-_SUPPORT = 2.2
+# So many widths from its centre, an ERBlet has fallen to 2.5e-7. So has its response in time,
+# after so many times the inverse of its width.
+SUPPORT = 2.2
 
 
 def erblet_width(center: Values) -> Values:
@@ -38,7 +39,7 @@ def erblet_supports(
     lowest: Array, highest: Array, widths: Array, sample_rate: float
 ) -> tuple[tuple[float, float], ...]:
     """The bands that ERBlets touch, if their centres stay between `lowest` and `highest`."""
-    lows, highs = lowest - _SUPPORT * widths, highest + _SUPPORT * widths
+    lows, highs = lowest - SUPPORT * widths, highest + SUPPORT * widths
     tapered = highs.clip(max=sample_rate / 2 - 0.1)
     return tuple(zip(lows.tolist(), tapered.tolist(), strict=True))
 
@@ -75,6 +76,8 @@ class ERBletFilterbank(ResponseBank):
         torch.Size([2, 84, 4410])
     """
 
+    _longest_block = ops.EDGE_BLOCK
+
     def __init__(
         self,
         sample_rate: float,
@@ -106,6 +109,11 @@ class ERBletFilterbank(ResponseBank):
         else:
             self._supports = erblet_supports(centers, centers, widths, self.sample_rate)
 
+    @property
+    def context(self) -> Context:
+        """The tapers at 0 Hz and at Nyquist ring longer than any Gaussian."""
+        return Context(ops.EDGE_REACH, ops.EDGE_REACH)
+
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, and never store the complex signal."""
         batch = as_batch(waveform, lengths)
@@ -123,7 +131,9 @@ class ERBletFilterbank(ResponseBank):
 
     def _filters(self, like: Tensor) -> Filters:
         parameters = self.centers(like), self.widths(like), self.sample_rate
-        return Filters(_response, parameters, self._supports, (ops.EDGE_REACH, ops.EDGE_REACH))
+        return Filters(
+            _response, parameters, self._supports, self.context, longest_block=self._longest_block
+        )
 
 
 def _response(

@@ -21,12 +21,15 @@ class AuditoryFrontEnd(FramedLayer):
         *,
         exponent: float,
         trainable: bool,
+        reach: float = ops.EDGE_BLOCK,
     ) -> None:
+        """The envelopes depend on `reach` seconds either way. Less takes more FFTs."""
         super().__init__(filterbank.grid.every(step))
         self.filterbank = filterbank
         self.envelope = HilbertEnvelope(
             filterbank.frame_rate, exponent=exponent, trainable=trainable
         )
+        filterbank._longest_block, self.envelope._floor_reach = reach, reach - ops.EDGE_REACH
 
     @property
     def center_frequencies(self) -> Tensor:
@@ -40,7 +43,8 @@ class AuditoryFrontEnd(FramedLayer):
             analytic = self.filterbank(batch.data, batch.lengths)
             return batch.unflatten(self.envelope(analytic))
         power = self._power(batch.data, batch.lengths)
-        return batch.unflatten(ops.compress(power, self.envelope._exponent(power)))
+        exponent, span = self.envelope._exponent(power), self.envelope._span
+        return batch.unflatten(ops.compress(power, exponent, span))
 
     def _power(self, waveform: Tensor, lengths: Tensor | None) -> Tensor:
         """The channels' power, free to be overwritten: a hook may have kept the bank's output."""

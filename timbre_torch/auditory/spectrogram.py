@@ -11,10 +11,12 @@ from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.lengths import zero_padding
 
 _LEAST_ENVELOPE_RATE = 4000
+# Shorter than the model's, for a stream's sake.
+_REACH = 1.75
 
 
 class AuditorySpectrogram(AuditoryFrontEnd):
@@ -67,13 +69,18 @@ class AuditorySpectrogram(AuditoryFrontEnd):
             max_frequency=max_frequency,
             trainable=trainable,
         )
-        super().__init__(filterbank, step, exponent=exponent, trainable=trainable)
+        super().__init__(filterbank, step, exponent=exponent, trainable=trainable, reach=_REACH)
         self._step = step
         self.inhibition = None
         if check_flag("inhibition", inhibition):
             self.inhibition = LateralInhibition(
                 responses=filterbank._initial_gains(), trainable=trainable
             )
+
+    @property
+    def context(self) -> Context:
+        """Most of it belongs to the envelopes' floor, 100 dB below the peak nearby."""
+        return Context.chain(self.envelope.context, (1 / self.frame_rate, 1 / self.frame_rate))
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
@@ -91,6 +98,7 @@ class AuditorySpectrogram(AuditoryFrontEnd):
             return ops.hann_average(inhibited, self._step)
         power = self._power(waveform, lengths)
         weights = None if inhibition is None else inhibition._weights(power)
+        exponent, span = envelope._exponent(power), envelope._span
         return ops.envelope_frames(
-            power, exponent=envelope._exponent(power), inhibition=weights, hop=self._step
+            power, exponent=exponent, span=span, inhibition=weights, hop=self._step
         )

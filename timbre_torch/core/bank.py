@@ -1,5 +1,6 @@
 """Banks of filters: how one is described, and what a layer tells about its own."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ class Filters(NamedTuple):
     padding then leaves even the rounding errors as they are, which a logarithm would show."""
     precise: bool = False
     """Compute the gains in float64, where the device has it, and round them once."""
+    longest_block: float = math.inf
+    """In seconds. A loud sound spreads its rounding noise over the block that it lies in."""
 
     def gains(self, frequencies: Tensor, select: slice = slice(None)) -> Tensor:
         return self.response(frequencies, select, *self.parameters)

@@ -14,8 +14,9 @@ from timbre_torch.core.frames import Context, FrameGrid
 # Maps new frames and the state that the last ones left, or None at first, to frames and a state.
 Recursion: TypeAlias = Callable[[Tensor, Tensor | None], tuple[Tensor, Tensor]]
 
-# By default a call covers its context and at least so much more, which bounds the repeated work.
-_NEW_SHARE = 0.25
+# By default a call finishes this share of its context, which bounds the repeated work, and at
+# least so many seconds, which bounds the cost of the calls themselves.
+_NEW_SHARE, _LEAST_INTERVAL = 0.25, 0.08
 
 
 class Stream:
@@ -42,7 +43,7 @@ class Stream:
     ) -> None:
         """`analyse` gives the same frames if its input starts so many `periods` of `grid` later."""
         if interval is None:
-            interval = _NEW_SHARE * sum(context)
+            interval = max(_NEW_SHARE * sum(context), _LEAST_INTERVAL)
         interval = check_range("interval", interval, 0, 3600)
         self._analyse, self._grid, self._left_out, self._then = analyse, grid, left_out, then
         self._before, self._after = (math.ceil(span * grid.sample_rate) for span in context)

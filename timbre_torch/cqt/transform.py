@@ -11,7 +11,7 @@ from timbre_torch import ops
 from timbre_torch.core.bank import Filters
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_count, check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.cqt import wavelet
@@ -105,6 +105,11 @@ class CQT(FramedLayer):
     def bandwidths(self) -> Tensor:
         """The present equivalent noise bandwidths in hertz, (bin,)."""
         return _HANN_BANDWIDTH / self.durations.forward()
+
+    @property
+    def context(self) -> Context:
+        """A little more than half of the longest window that training can make."""
+        return Context(self._reach, self._reach)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, whose gradient is finite in silence."""

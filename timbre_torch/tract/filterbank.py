@@ -10,7 +10,7 @@ from timbre_torch import ops
 from timbre_torch.core.bank import Filters, ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_count, check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.precision import Array
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import smooth_step
@@ -93,6 +93,11 @@ class GammachirpFilterbank(ResponseBank):
         """The seconds after which every filter has died away."""
         return _RINGING * self._time_constant
 
+    @property
+    def context(self) -> Context:
+        """The filters are causal, but the fades of their skirts spread them a little way ahead."""
+        return Context(self.ringing, 2 * self._time_constant)
+
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
         """With `power`, return the squared modulus, and never store the complex signal."""
         batch = as_batch(waveform, lengths)
@@ -124,10 +129,8 @@ class GammachirpFilterbank(ResponseBank):
 
     def _filters(self, like: Tensor) -> Filters:
         parameters = self.centers(like), self.widths(like), self.widths.initial.to(like.dtype)
-        # The fades spread each response a little way ahead.
-        reach = self.ringing, 2 * self._time_constant
         options = {"two_sided": True, "sampled": True, "precise": True}
-        return Filters(_response, parameters, self._supports, reach, block=_BLOCK, **options)
+        return Filters(_response, parameters, self._supports, self.context, block=_BLOCK, **options)
 
 
 def _response(

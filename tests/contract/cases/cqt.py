@@ -29,6 +29,7 @@ MODEL = Case(
     gain={"coefficients": 2, "envelope": 2, "pitch": 0},
     bad_options={**BANK_OPTIONS, **SPLIT_OPTIONS, "coefficients": 500},
     framed=("coefficients", "envelope", "pitch"),
+    needs_whole_item="`floor_db` counts from the item's strongest frame",
 )
 CASES = [
     Case("CQT", CQT, gain={"output": 1}, bad_options=BANK_OPTIONS),

@@ -37,6 +37,7 @@ CASES = [
         # The analysers are traced in their own cases.
         traced=ByRow("part", tt.FrameFeatures, GAINS, options={"features": TRACED}, rate=11025),
         fft_sizes=2 * Case.fft_sizes,
+        needs_whole_item="floors count from the item's peak",
         exceptions=SOME_STAGES_IDLE,
     ),
 ]

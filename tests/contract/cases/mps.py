@@ -46,5 +46,6 @@ CASES = [
         options={"iterations": 2},
         bad_options=FILTER_OPTIONS,
         takes_rate=False,
+        needs_whole_item="each iteration carries phases further along the sound",
     ),
 ]

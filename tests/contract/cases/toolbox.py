@@ -96,6 +96,7 @@ CASES = [
         },
         bad_options={**PITCH_RANGE, "partials": 2},
         framed=("amplitudes", "frequencies", "f0", "energy", "pitch_strength"),
+        needs_whole_item="the stiffness and the pitch of unclear frames are the whole note's",
         least_scale=least_scale,
         learns=False,
     ),

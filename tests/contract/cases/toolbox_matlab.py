@@ -28,6 +28,7 @@ def as_in_matlab(name, *exceptions, **changes):
         name=f"{name}(matlab)",
         **SETTINGS,
         exceptions={test: why for group in exceptions for test, why in group.items()},
+        needs_whole_item="" if name == "FramedSignal" else WHOLE_FFT["test_fft_sizes"],
         **changes,
     )
 

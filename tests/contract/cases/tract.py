@@ -49,6 +49,7 @@ MODEL = Case(
     framed=("cochleagram", "pulse", "tone"),
     # In silence, the tone tract reads the floor's slight curvature.
     levels=("cochleagram", "tone"),
+    needs_whole_item="`floor_db` counts from the item's strongest cells",
 )
 CASES = [
     Case(

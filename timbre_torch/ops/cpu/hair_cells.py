@@ -4,7 +4,6 @@ An item's channels pass through rings of three rows, so no step's output reaches
 backward pass computes them again.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import torch
 from torch import Tensor
 
 from timbre_torch.dsp.arithmetic import nonzero
+from timbre_torch.ops.basic.maxima import running_max
 from timbre_torch.ops.cpu.runtime.arithmetic import (
     HALF,
     LN2,
@@ -47,27 +47,32 @@ class _Chain(NamedTuple):
     inhibition: Weights | None = None
     hop: int = _EVERY_SAMPLE
     squared: bool = False
+    span: int = 0
 
     def forward(self, count: int | None = None, overwrite: bool = False) -> Kept:
         items, channels, length = self.source.shape
         if count is None:
             count = {_EVERY_SAMPLE: length, _TOTAL: 1}.get(self.hop) or -(-length // self.hop)
         result = self.source if overwrite else empty(items, channels, count)
-        peaks = empty(items, 1) if self.exponent is None else self.source.amax(-1)
+        peaks = empty(items, 0) if self.exponent is None else self.source.amax(1)
         run(_forward, items, self.source, *self._settings(peaks), result)
         return Kept(result, (peaks,))
 
     def backward(self, slope: Tensor, kept: tuple[Tensor]) -> Slopes:
         """For the source, and for the exponent and the weights if those are tensors."""
         (peaks,), (items, channels, _) = kept, self.source.shape
-        by_source, sums = empty(*self.source.shape), peaks.new_zeros(items, channels, 4)
-        run(_backward, items, self.source, *self._settings(peaks), slope, by_source, sums)
-        by_unit, by_exponent, by_below, by_above = sums.unbind(-1)
+        by_source, sums = empty(*self.source.shape), peaks.new_zeros(items, channels, 3)
+        by_unit, settings = torch.zeros_like(peaks), self._settings(peaks)
+        run(_backward, items, self.source, *settings, slope, by_source, by_unit, sums)
+        by_exponent, by_below, by_above = sums.unbind(-1)
         slopes: Slopes = [by_source]
         if self.exponent is not None:
-            (loudest, rows), every = peaks.max(-1), torch.arange(items, device="cpu")
-            place = every, rows, self.source[every, rows].argmax(-1)
-            by_source[place] += by_unit.sum(-1) * (nonzero(loudest) == loudest)
+            with torch.enable_grad():
+                peaks = peaks.detach().requires_grad_()
+                units = nonzero(running_max(peaks, self.span)).expand_as(peaks)
+            (by_peak,) = torch.autograd.grad(units, peaks, by_unit)
+            item, time = by_peak.nonzero(as_tuple=True)
+            by_source[item, self.source[item, :, time].argmax(-1), time] += by_peak[item, time]
         if isinstance(self.exponent, Tensor):
             slopes.append(by_exponent.sum().reshape(self.exponent.shape))
         if self.inhibition is not None:
@@ -75,24 +80,30 @@ class _Chain(NamedTuple):
         return slopes
 
     def _settings(self, peaks: Tensor) -> tuple[object, ...]:
-        law, exponent, units = _SQUARE if self.squared else _AS_IT_IS, 1.0, peaks[:, 0]
+        """`units` is (item, row, time): the peak's inverse, its part in the gain, its logarithm."""
+        law, exponent = _SQUARE if self.squared else _AS_IT_IS, 1.0
+        units = empty(len(peaks), 3, 0)
         if self.exponent is not None:
             is_fixed = not isinstance(self.exponent, Tensor)
             law = _SQUARE_ROOT if is_fixed and self.exponent == 0.5 else _ANY_ROOT
-            exponent, units = float(self.exponent), nonzero(peaks.amax(-1))
+            exponent, unit = float(self.exponent), nonzero(running_max(peaks, self.span))
+            rows = unit.reciprocal(), unit ** (exponent / 2 - 1), unit.log2()
+            units = torch.stack(rows, 1).expand(-1, -1, peaks.shape[-1])
         weights = empty(0, 2) if self.inhibition is None else torch.cat(self.inhibition, 1)
         return law, exponent, units, weights, self.hop, _window(self.hop, peaks)
 
 
-def compress(power: Tensor, exponent: Tensor | float) -> Kept:
+def compress(power: Tensor, exponent: Tensor | float, span: int) -> Kept:
     is_needed = power.requires_grad or getattr(exponent, "requires_grad", False)
-    return _Chain(power, exponent).forward(overwrite=power.is_contiguous() and not is_needed)
+    return _Chain(power, exponent, span=span).forward(
+        overwrite=power.is_contiguous() and not is_needed
+    )
 
 
 def compress_backward(
-    slope: Tensor, power: Tensor, exponent: Tensor | float, kept: tuple[Tensor]
+    slope: Tensor, power: Tensor, exponent: Tensor | float, span: int, kept: tuple[Tensor]
 ) -> Slopes:
-    return _Chain(power, exponent).backward(slope, kept)
+    return _Chain(power, exponent, span=span).backward(slope, kept)
 
 
 def inhibit(envelopes: Tensor, *, weights: Weights) -> Kept:
@@ -142,9 +153,9 @@ def hann_average_backward(
 
 
 def envelope_frames(
-    power: Tensor, *, exponent: Tensor | float, inhibition: Weights | None, hop: int
+    power: Tensor, *, exponent: Tensor | float, span: int, inhibition: Weights | None, hop: int
 ) -> Kept:
-    return _Chain(power, exponent, inhibition, hop).forward()
+    return _Chain(power, exponent, inhibition, hop, span=span).forward()
 
 
 def envelope_frames_backward(
@@ -152,11 +163,12 @@ def envelope_frames_backward(
     power: Tensor,
     *,
     exponent: Tensor | float,
+    span: int,
     inhibition: Weights | None,
     hop: int,
     kept: tuple[Tensor],
 ) -> Slopes:
-    return _Chain(power, exponent, inhibition, hop).backward(slope, kept)
+    return _Chain(power, exponent, inhibition, hop, span=span).backward(slope, kept)
 
 
 def _window(hop: int, like: Tensor) -> Tensor:
@@ -169,11 +181,10 @@ def _window(hop: int, like: Tensor) -> Tensor:
 
 @shared
 def _compress(
-    source: Array, law: int, exponent: Scalar, unit: Scalar, logs: Array, gains: Array, out: Array
+    source: Array, law: int, exponent: Scalar, unit: Array, logs: Array, gains: Array, out: Array
 ) -> None:
     """`out` is `source` times `gains`."""
-    inverse, length = ONE / unit, len(source)
-    scale = single(math.pow(unit, exponent * HALF - ONE))
+    inverse, scale, length = unit[0], unit[1], len(source)
     if law == _AS_IT_IS:
         for t in range(length):
             out[t] = source[t]
@@ -182,17 +193,17 @@ def _compress(
             out[t] = source[t] * source[t]
     elif law == _SQUARE_ROOT:
         for t in range(length):
-            root = np.sqrt(source[t] * inverse + _SQUARED_FLOOR)
-            gain = scale / (root * np.sqrt(root))
+            root = np.sqrt(source[t] * inverse[t] + _SQUARED_FLOOR)
+            gain = scale[t] / (root * np.sqrt(root))
             gains[t], out[t] = gain, source[t] * gain
     else:
         bend = exponent * HALF - ONE
         for t in range(length):
-            logs[t] = log2(source[t] * inverse + _SQUARED_FLOOR)
+            logs[t] = log2(source[t] * inverse[t] + _SQUARED_FLOOR)
         for t in range(length):
             gains[t] = exp2(bend * logs[t])
         for t in range(length):
-            gain = gains[t] * scale
+            gain = gains[t] * scale[t]
             gains[t], out[t] = gain, source[t] * gain
 
 
@@ -269,9 +280,10 @@ def _backward(
     window: Array,
     slope: Array,
     by_source: Array,
+    by_units: Array,
     sums: Array,
 ) -> None:
-    """`sums` gets each channel's part of the slopes by unit, exponent and its two weights."""
+    """`sums` gets each channel's part of the slopes by the exponent and its two weights."""
     _, channels, length = source.shape
     room = np.zeros((10, length), np.float32)
     ring, logs, gains, line = room[:3], room[3:6], room[6:9], room[9]
@@ -302,7 +314,7 @@ def _backward(
                         own[t] = passed
                         by_below -= passed * below[t]
                         by_above -= passed * above[t]
-                    sums[item, channel, 2], sums[item, channel, 3] = by_below, by_above
+                    sums[item, channel, 1], sums[item, channel, 2] = by_below, by_above
 
             channel = newest - 2
             if channel < 0:
@@ -323,17 +335,15 @@ def _backward(
                 for t in range(length):
                     out[t] = TWO * own[t] * row[t]
             else:
-                inverse, bend, gain, log = ONE / unit, exponent * HALF - ONE, gains[at], logs[at]
-                by_unit, by_log, total = ZERO, ZERO, ZERO
+                bend, gain, log = exponent * HALF - ONE, gains[at], logs[at]
+                inverse, log_unit, by_unit, by_log = unit[0], unit[2], by_units[item], ZERO
                 for t in range(length):
-                    share, weighted = row[t] * inverse, own[t] * gain[t]
-                    curved = weighted * (share / (share + _SQUARED_FLOOR))
-                    out[t] = weighted + bend * curved
-                    by_unit += curved
-                    by_log += weighted * row[t] * log[t]
-                    total += weighted * row[t]
-                sums[item, channel, 0] = by_unit * bend * _SQUARED_FLOOR
-                sums[item, channel, 1] = (by_log + total * log2(unit)) * LN2 * HALF
+                    share, weighted = row[t] * inverse[t], own[t] * gain[t]
+                    curved = bend * weighted * (share / (share + _SQUARED_FLOOR))
+                    out[t] = weighted + curved
+                    by_unit[t] += curved * _SQUARED_FLOOR
+                    by_log += weighted * row[t] * (log[t] + log_unit[t])
+                sums[item, channel, 0] = by_log * LN2 * HALF
 
 
 @shared

@@ -12,6 +12,8 @@ from timbre_torch.ops.running.kernels import fused
 # The narrowest edge that leaves 26 Hz untouched and 2e-7 at 0 Hz, and how long it rings to 1e-6.
 _EDGE_MIDDLE, _EDGE_WIDTH = 13.0, 3.6
 EDGE_REACH = 0.33
+# In seconds, for filters with such edges. It takes a note of three seconds whole.
+EDGE_BLOCK = 4.0
 
 
 def edge_taper(distance: Tensor) -> Tensor:
@@ -41,7 +43,8 @@ def _band_power(
 def analytic_power(signal: Tensor, lengths: Tensor | None, grid: FrameGrid) -> Tensor:
     """The squared envelope (item, frame), without the 20 Hz nearest to 0 Hz and to Nyquist."""
     nyquist = grid.sample_rate / 2
-    all_pass = Filters(_all_pass, (nyquist,), ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
+    reach = EDGE_REACH, EDGE_REACH
+    all_pass = Filters(_all_pass, (nyquist,), ((0, nyquist),), reach, longest_block=EDGE_BLOCK)
     return filter_bank(signal, lengths, all_pass, grid, power=True)[:, 0]
 
 

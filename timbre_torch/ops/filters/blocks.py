@@ -34,15 +34,27 @@ class Blocks:
     lead: int
 
     @classmethod
-    def covering(cls, length: int, grid: FrameGrid, reach: tuple[float, float]) -> Self:
-        """The cheapest blocks for filters that reach so many seconds back and ahead."""
-        if is_symbolic(length):
-            return cls.lasting(_GRAPH_BLOCK * sum(reach), length, grid, reach)
+    def covering(
+        cls, length: int, grid: FrameGrid, reach: tuple[float, float], longest: float = math.inf
+    ) -> Self:
+        """The cheapest blocks, of at most `longest`, for filters that reach so far back and ahead.
+
+        Both are in seconds.
+        """
         # torch.jit.trace hands over a tensor, which would let longer sounds wrap round.
-        needed, back, ahead = _in_periods(int(length), grid, reach)
+        needed, back, ahead = _in_periods(
+            length if is_symbolic(length) else int(length), grid, reach
+        )
+        overlap, most = back + ahead, longest * grid.sample_rate / grid.period
+        if is_symbolic(length):
+            size = _sizes(overlap, _GRAPH_BLOCK, most)[-1]
+            return cls(pieces_for(needed, size - overlap), size, size - overlap, back)
+        sizes = _sizes(overlap, _LONGEST_BLOCK, most)
+        if shares_plans():
+            sizes = [_sizes(overlap, multiple, most)[-1] for multiple in _SHARED_BLOCKS]
         options: list[Self] = []
-        for size in _sizes(back + ahead):
-            step = size - back - ahead
+        for size in sizes:
+            step = size - overlap
             if size >= needed + max(back, ahead):
                 # One run of zeros serves as the silence both after the sound and before it.
                 options.append(cls(1, size, needed, 0))
@@ -74,12 +86,10 @@ class Blocks:
         return truncate(kept.flatten(-2), length)
 
 
-def _sizes(overlap: int) -> list[int]:
-    """The sizes of block to choose from, ascending."""
-    if shares_plans():
-        return [fft_size(multiple * overlap, THREE_AN_OCTAVE) for multiple in _SHARED_BLOCKS]
+def _sizes(overlap: int, multiple: int, most: float) -> list[int]:
+    """Ascending, to the first that is a `multiple` of the overlap, or the last within `most`."""
     sizes = [fft_size(overlap + 1, THREE_AN_OCTAVE)]
-    while sizes[-1] < _LONGEST_BLOCK * overlap:
+    while sizes[-1] < multiple * overlap and fft_size(sizes[-1] + 1, THREE_AN_OCTAVE) <= most:
         sizes.append(fft_size(sizes[-1] + 1, THREE_AN_OCTAVE))
     return sizes
 

@@ -39,6 +39,11 @@ class GammatoneBank(NamedTuple):
     """The centres before any training, which settle the sizes of things."""
 
 
+def ringing_time(center: float) -> float:
+    """The seconds after which the response of the filter at an untrained centre is cut off."""
+    return _TIME_CONSTANTS / (_DECAY_PER_ERB * erb_width(center))
+
+
 def impulse_responses(centers: Tensor, widths: Tensor, taps: int, sample_rate: float) -> Tensor:
     """Real and imaginary parts (band, 2, tap) of four equal complex poles in a row.
 
@@ -91,7 +96,7 @@ def groups_of(centers: tuple[float, ...], grid: FrameGrid) -> tuple[Group, ...]:
         Group(
             start,
             stop,
-            math.ceil(_TIME_CONSTANTS * grid.sample_rate / (_DECAY_PER_ERB * widths[start])),
+            math.ceil(ringing_time(centers[start]) * grid.sample_rate),
             max(2, math.ceil(_READINGS_PER_ERB * widths[stop - 1] / grid.frame_rate)),
         )
         for start, stop in pairwise([*starts, len(widths)])

@@ -63,7 +63,7 @@ class FilterPlan:
     ) -> None:
         self._grid, self._length, self._sampled = grid, like.shape[-1], filters.sampled
         if filters.block is None:
-            self.blocks = Blocks.covering(self._length, grid, filters.reach)
+            self.blocks = Blocks.covering(self._length, grid, filters.reach, filters.longest_block)
         else:
             self.blocks = Blocks.lasting(filters.block, self._length, grid, filters.reach)
         samples, frames = self.blocks.size * grid.period, self.blocks.size * grid.phases
@@ -109,7 +109,7 @@ class FilterPlan:
         blocks, samples = self.blocks.cut(signal, self._grid), self.layout.samples
         first_bin, end_bin = self.layout.first_bin, self.layout.end_bin
         if self._sampled:
-            return _repeat(fourier.rfft(blocks), samples, first_bin, end_bin - first_bin)
+            return endless_spectrum(fourier.rfft(blocks), samples, first_bin, end_bin - first_bin)
         half = fourier.rfft(blocks, bins=max(end_bin, 1 - first_bin))
         positive = fourier.pad(
             truncate(half, min(end_bin, half.shape[-1])), 0, max(end_bin - half.shape[-1], 0)
@@ -191,7 +191,7 @@ def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> r
     return range(math.floor(low / grid.frame_rate), math.floor(high / grid.frame_rate) + 1)
 
 
-def _repeat(half: Tensor, period: int, first: int, count: int) -> Tensor:
+def endless_spectrum(half: Tensor, period: int, first: int, count: int) -> Tensor:
     """`count` bins from `first` on of a real signal's endless spectrum, given its `rfft`."""
     mirrored = half[..., 1 : (period + 1) // 2].flip(-1).conj()
     pieces = [

@@ -1,7 +1,7 @@
 """The pitch estimator of Camacho and Harris (2008), in its form with prime harmonics."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.frames import Context
 from timbre_torch.core.layer import FramedLayer, Layer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.precision import Array
@@ -72,13 +73,15 @@ class _Resolution(Layer):
         # Rumble below a kernel's first valley does not weaken its candidate.
         self.heard = framing.constant(frequencies[:, None] > candidates[suited] / 4)
 
+    def step(self, hop: int) -> int:
+        """Long windows need only overlap by half. The frames between are interpolated."""
+        return max(1, len(self.window.initial) // (2 * hop))
+
     def forward(self, signal: Tensor, hop: int, count: int) -> Tensor:
         """(item, time) to (item, frame, candidate)."""
         window, bins, blend = self.window(signal), self.bins(signal).long(), self.blend(signal)
         kernels = ops.PitchKernels(bins, blend, self.kernels(signal), self.heard(signal))
-        size = len(window)
-        # Long windows need only overlap by half. The frames between are interpolated.
-        step = max(1, size // (2 * hop))
+        size, step = len(window), self.step(hop)
         sparse = count if step == 1 else ops.pieces_for(count, step) + 1
         stft = ops.STFT(window, size, step * hop, size // 2, sparse)
         found = ops.pitch_strengths(signal, stft=stft, tables=kernels)
@@ -140,6 +143,18 @@ class SwipePitch(FramedLayer):
             for octave in range(shortest, longest + 1)
         )
         self._lowest = low
+
+    @property
+    def context(self) -> Context:
+        """Half of the longest window, and as much again between the frames that it is read at."""
+        longest = len(cast(_Resolution, self.resolutions[-1]).window.initial) / self.sample_rate
+        return Context(longest, longest)
+
+    @property
+    def _shift_periods(self) -> int:
+        return math.lcm(
+            *(cast(_Resolution, one).step(self.grid.period) for one in self.resolutions)
+        )
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Pitch:
         batch = as_batch(waveform, lengths)

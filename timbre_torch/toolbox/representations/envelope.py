@@ -8,7 +8,7 @@ from torch import Tensor
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import WHOLE_ITEM, Context, FrameGrid
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.core.quantity import Quantity
@@ -57,6 +57,14 @@ class TemporalEnvelope(FramedLayer):
         cutoff = check_range("cutoff", cutoff, 1, HIGHEST_CUTOFF)
         self.cutoff = Quantity.around(cutoff, _LEEWAY, trainable=trainable, unit="Hz")
         self._taps = math.ceil(_RINGING * _LEEWAY * self.frame_rate / cutoff)
+
+    @property
+    def context(self) -> Context:
+        """Infinite with ``"matlab"``, whose analytic signal comes from one FFT of the sound."""
+        if self._settings.analytic_power is not ops.analytic_power:
+            return WHOLE_ITEM
+        edge = ops.EDGE_REACH + 1 / self.frame_rate
+        return Context(edge + self._taps / self.frame_rate, edge)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)

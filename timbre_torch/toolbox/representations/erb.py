@@ -10,6 +10,7 @@ from timbre_torch import ops
 from timbre_torch.core.bank import Bands
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.frames import WHOLE_ITEM, Context
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import peak, safe_power
 from timbre_torch.dsp.scales import erb_to_hz, erb_width, hz_to_erb
@@ -33,6 +34,7 @@ class ERBBands(Bands):
 
     _ahead: float
     """The seconds that a frame reaches past its time."""
+    _behind: float
 
     def __init__(
         self,
@@ -61,6 +63,12 @@ class ERBBands(Bands):
         self.exponent = Quantity(exponent, 0.1, 1.5, trainable=trainable)
         ear = settings.ear_response
         self.ear = framing.constant(ear(sample_rate)) if ear else None
+
+    @property
+    def context(self) -> Context:
+        """Infinite with ``"matlab"``, whose ear filter takes one FFT of the sound."""
+        ahead = self._ahead + 1 / self.sample_rate
+        return Context(self._behind, ahead) if self.ear is None else WHOLE_ITEM
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)
@@ -100,7 +108,7 @@ class ERBSpectrogram(ERBBands):
         torch.Size([77, 173])
     """
 
-    _ahead = _AHEAD
+    _ahead, _behind = _AHEAD, _WINDOW
 
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
         rate, settings = self.sample_rate, self._settings
@@ -157,7 +165,7 @@ class GammatoneSpectrogram(ERBBands):
         torch.Size([69, 173])
     """
 
-    _ahead = framing.HOP
+    _ahead, _behind = framing.HOP, ops.ringing_time(_LOWEST_CENTER) + framing.HOP
 
     def _band_power(self, signal: Tensor, lengths: Tensor | None) -> Tensor:
         bank = ops.GammatoneBank(self.centers(signal), self.widths(signal), self._nominal)

@@ -6,6 +6,7 @@ from torch import Tensor
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_range
+from timbre_torch.core.frames import Context
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.toolbox.conventions import look_up
 from timbre_torch.toolbox.representations.framing import HOP, WINDOW, Framing, constant, time_last
@@ -51,6 +52,11 @@ class FramedSignal(FramedLayer):
     def _delay(self) -> int:
         """The samples from a frame's time to its middle."""
         return len(self.window.initial) // 2 - self._lead
+
+    @property
+    def context(self) -> Context:
+        after = len(self.window.initial) - self._lead
+        return Context(self._lead / self.sample_rate, after / self.sample_rate)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(waveform, lengths)

@@ -7,6 +7,7 @@ from torch import Tensor
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_flag, check_range
+from timbre_torch.core.frames import WHOLE_ITEM, Context
 from timbre_torch.core.layer import FramedLayer
 from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.toolbox.conventions import look_up
@@ -58,6 +59,12 @@ class STFTSpectrogram(FramedLayer):
     def frequencies(self) -> Tensor:
         """Of the bins in hertz, (bin,)."""
         return self.bins.forward()
+
+    @property
+    def context(self) -> Context:
+        """Infinite with ``"matlab"``, whose analytic signal comes from one FFT of the sound."""
+        half = len(self.window.initial) / 2 / self.sample_rate
+        return WHOLE_ITEM if self._settings.analytic_stft else Context(half, half)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
         batch, settings = as_batch(waveform, lengths), self._settings
