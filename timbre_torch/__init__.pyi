@@ -1,17 +1,20 @@
 # The public names. lazy_loader reads this file, and imports each name on first use.
 
 from . import plot, studies, synthesis, toolbox
+from .auditory.cochleagram import Cochleagram
 from .auditory.envelope import HilbertEnvelope
 from .auditory.erblet import ERBletFilterbank
 from .auditory.inhibition import LateralInhibition
 from .auditory.model import AuditoryModel, AuditoryOutput
 from .auditory.modulation import ModulationFilterbank
+from .auditory.pcen import PCEN
 from .auditory.roughness.stage import Roughness, RoughnessOutput
 from .auditory.spectrogram import AuditorySpectrogram
 from .core.analyser import Feature
 from .core.quantity import LearnedQuantity
 from .corpus.audio.loading import AudioFileError, load
 from .corpus.extraction import Extraction, extract
+from .corpus.storage.layers import load_layer, save_layer
 from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
@@ -41,6 +44,7 @@ from .training.learned import learned_quantities
 __all__ = [
     "CQT",
     "CQTSEC",
+    "PCEN",
     "AudioFileError",
     "AuditoryModel",
     "AuditoryOutput",
@@ -49,6 +53,7 @@ __all__ = [
     "CQTDeconvolution",
     "CQTSECOutput",
     "CenterSurround",
+    "Cochleagram",
     "CorrelationDistances",
     "Deconvolution",
     "ERBSpectrogram",
@@ -88,7 +93,9 @@ __all__ = [
     "find_notes",
     "learned_quantities",
     "load",
+    "load_layer",
     "plot",
+    "save_layer",
     "studies",
     "synthesis",
     "toolbox",

@@ -33,6 +33,7 @@ class Case:
     """The outputs that have a time axis."""
     rate: int = 16000
     takes_rate: bool = True
+    bad_rates: tuple = (0, -1, 44.1, float("inf"), "44100")
     method: str = "__call__"
     arguments: dict = field(default_factory=dict)
     """Further keywords of that method."""
@@ -50,6 +51,12 @@ class Case:
     """Of the differences that first derivatives are checked against."""
     levels: tuple[str, ...] = ()
     """The outputs in dB, which gain shifts and which rest on a floor instead of at zero."""
+    floor: float | None = None
+    """An absolute floor of power, which has to follow the gain. It is the option of that name."""
+    needs_whole_item: str = ""
+    """Why the layer's `context` is infinite, if it is."""
+    has_frame_at_end: bool = False
+    """Whether a frame may lie just past the last sample, as in a centred spectrogram."""
     fft_sizes: int = 26
     """Three sizes an octave over four octaves, for each of two banks."""
     traced_sizes: tuple = ((0.3, 3), (0.4137, 2), (0.1, 2), (1.0, 4), (4.0, 2))
@@ -79,7 +86,10 @@ class Case:
 
     def run(self, layer, signal, lengths=None):
         """The outputs by name."""
-        return named(getattr(layer, self.method)(signal, lengths=lengths, **self.arguments))
+        return self.named(getattr(layer, self.method)(signal, lengths=lengths, **self.arguments))
+
+    def named(self, result):
+        return named(result)
 
     def frames(self, layer, length, name=None):
         return int(self.clock(layer, name).frame_lengths(length)) if self.takes_rate else length

@@ -39,7 +39,7 @@ def test_time_comes_last_and_the_layer_tells_its_frames(case, length):
         clock = case.clock(layer, name)
         times, frames = clock.frame_times(length), case.frames(layer, length, name)
         assert torch.allclose(times, torch.arange(frames) / clock.frame_rate)
-        assert times[-1] < length / case.rate
+        assert times[-1] < (length + case.has_frame_at_end / 2) / case.rate
 
 
 @every_framed_layer

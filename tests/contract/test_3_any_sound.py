@@ -73,7 +73,8 @@ def test_every_rate(case, rate):
 def test_gain_acts_as_documented(case, gain):
     layer = case.shared()
     signal = case.feed(torch.cat([note(0.3, case.rate), torch.zeros(case.rate // 2)]))
-    scaled = case.run(layer, gain * signal)
+    follower = layer if case.floor is None else case.build(floor=case.floor * gain**2)
+    scaled = case.run(follower, gain * signal)
     undone = {
         name: output - 20 * math.log10(gain) * case.gain[name]
         if name in case.levels

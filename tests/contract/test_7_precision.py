@@ -57,8 +57,10 @@ def test_a_bad_option_is_named(case):
     for name, value in {**case.bad_options, **bad_flag}.items():
         with pytest.raises(ValueError, match=name):
             case.build(**{name: value})
-    for rate in (0, -1, 44.1, float("inf"), "44100") if case.takes_rate else ():
-        with pytest.raises(ValueError, match=r"sample_rate must be a number (from|of at least) \d"):
+    for rate in case.bad_rates if case.takes_rate else ():
+        with pytest.raises(
+            ValueError, match=r"(sample|frame)_rate must be a number (from|of at least) \d"
+        ):
             case.build(rate)
 
 

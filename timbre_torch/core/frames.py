@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple, Self, TypeVar, overload
+from typing import Any, NamedTuple, Self, TypeVar, overload
 
 from torch import Tensor
 
@@ -79,3 +79,11 @@ class FrameGrid:
         if points is None:
             return lengths
         return (lengths - 1) * (self.phases * points) // self.period + 1
+
+
+@dataclass(frozen=True)
+class CenteredGrid(FrameGrid):
+    """As a centred spectrogram has it: a sound of whole hops also has a frame at its very end."""
+
+    def count(self, lengths: Any) -> Any:
+        return None if lengths is None else lengths * self.phases // self.period + 1

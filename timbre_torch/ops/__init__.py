@@ -10,6 +10,7 @@ from timbre_torch.ops.basic.distances import euclidean, pairwise_euclidean
 from timbre_torch.ops.basic.elementwise import add_floor, squared_modulus, sum_of_squares
 from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
+from timbre_torch.ops.envelopes.compression import offset_power
 from timbre_torch.ops.envelopes.extent import isolate
 from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
 from timbre_torch.ops.envelopes.hair_cells import (
@@ -27,9 +28,21 @@ from timbre_torch.ops.envelopes.modulation import (
 )
 from timbre_torch.ops.envelopes.smoothing import smooth
 from timbre_torch.ops.filters.banded import convolve
-from timbre_torch.ops.filters.bank import EDGE_REACH, analytic_power, edge_taper, filter_bank
+from timbre_torch.ops.filters.bank import (
+    EDGE_BLOCK,
+    EDGE_REACH,
+    analytic_power,
+    edge_taper,
+    filter_bank,
+)
 from timbre_torch.ops.filters.direct import ShortFilters, short_filter_bank
-from timbre_torch.ops.filters.gammatone import GammatoneBank, gammatone_power, impulse_responses
+from timbre_torch.ops.filters.gammatone import (
+    GammatoneBank,
+    gammatone_power,
+    impulse_responses,
+    ringing_time,
+)
+from timbre_torch.ops.filters.multirate import Pooling, band_frames, tiers_for
 from timbre_torch.ops.filters.neighbourhoods import box_rms, contrasts
 from timbre_torch.ops.filters.responses import filterwise
 from timbre_torch.ops.running.plans import shared_fft_plans

@@ -18,14 +18,13 @@ from timbre_torch.core.frames import FrameGrid
 from timbre_torch.ops.cpu.runtime import fourier
 from timbre_torch.ops.cpu.runtime.arithmetic import TWO, Array
 from timbre_torch.ops.cpu.runtime.compiling import kernel
+from timbre_torch.ops.cpu.runtime.folding import add_spectrum_slope, add_table_slope, fold
 from timbre_torch.ops.cpu.runtime.lanes import (
     SIDE,
     WIDTH,
     load,
-    load_complex,
     load_twice,
     scratch,
-    side_sum,
     store,
     store_side,
     swapped,
@@ -187,23 +186,8 @@ def _filter(
         if not kept:
             continue
 
-        # The band is moved down to bin 0, which turns the signal but leaves its power.
-        # A narrow band fills few places, and the first stages would only copy those.
-        skipped = 0
-        while skipped + 1 < len(spans) and (high - low) * spans[skipped + 1] <= size:
-            skipped += 1
-        copies = spans[skipped]
-        for index in range(size // copies):
-            total, own = zeros(), low + index
-            while own < high:
-                gain = load_twice(table, (gains + own) * SIDE)
-                total = total + load_complex(spectra, 2 * (spectrum + own)) * gain
-                own += size
-            place = places[index]
-            for copy in range(copies):
-                store(points, place + copy * WIDTH, total)
-        fourier.transform(points, spans[skipped:], twiddles)
-
+        band = low, high, spectrum, gains
+        fold(spectra, table, band, places, spans, twiddles, points)
         for first in range(0, kept, _CHUNK):
             count = min(_CHUNK, kept - first)
             if task == _POWER:
@@ -226,16 +210,7 @@ def _filter(
         for index in range(kept - size, 0):
             store(back, places[lead + index], zeros())
         fourier.transform(back, spans, twiddles)
-        for index in range(min(size, high - low)):
-            slope, own = swapped(load(back, index * WIDTH)), low + index
-            while own < high:
-                gain_at, bin_at = (gains + own) * SIDE, 2 * (spectrum + own)
-                if task == _SLOPE_OF_TABLE:
-                    terms = slope * load_complex(spectra, bin_at)
-                    total = load_twice(result, gain_at) + terms + swapped(terms)
-                    store_side(result, gain_at, total)
-                else:
-                    terms = slope * load_twice(table, gain_at)
-                    result[bin_at] += side_sum(terms)
-                    result[bin_at + 1] += side_sum(swapped(terms))
-                own += size
+        if task == _SLOPE_OF_TABLE:
+            add_table_slope(back, size, spectra, band, result)
+        else:
+            add_spectrum_slope(back, size, table, band, result)

@@ -1,4 +1,4 @@
-"""A root that fades to zero at a floor.
+"""Roots that fade to zero at a floor.
 
 A bare root has an infinite slope at zero, and lifts rounding noise into view.
 """
@@ -12,6 +12,12 @@ from timbre_torch.ops.basic.elementwise import add_floor
 from timbre_torch.ops.running.pullback import with_pullback
 
 _BITS_PER_NAT = 1 / math.log(2)
+
+
+def offset_power(values: Tensor, offset: Tensor, exponent: Tensor) -> Tensor:
+    """``(values + offset) ** exponent - offset ** exponent``: 0 at 0, with a finite slope there."""
+    lifted = torch.exp(exponent * torch.log(values + offset))
+    return lifted - torch.exp(exponent * torch.log(offset))
 
 
 def gated_root(
