@@ -2,10 +2,11 @@
 
 import argparse
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from timbre_torch.cli.outcome import say
+from timbre_torch.cli.sound_formats import add_channels_option, add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.problems import AudioFileError, counted
 from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
@@ -30,6 +31,8 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add("-o", "--output", required=True, metavar="OUT", help="a .html or .png file")
     add("--start", type=float, default=0.0, metavar="SECONDS", help="where to begin (default: 0)")
     add("--end", type=float, metavar="SECONDS", help=f"where to stop (default: {_USUAL} s later)")
+    add_channels_option(parser, "each apart")
+    add_track_option(parser)
     add("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
@@ -37,7 +40,7 @@ def run(options: argparse.Namespace) -> Status:
     from tqdm import tqdm
 
     from timbre_torch.cli.reports import excerpts, page, picture
-    from timbre_torch.cli.sound_files import check_free
+    from timbre_torch.cli.sound_files import check_free, cutting_of
     from timbre_torch.core.checks import check_range
     from timbre_torch.corpus.inputs.discovery import find_audio
 
@@ -48,6 +51,7 @@ def run(options: argparse.Namespace) -> Status:
     if options.end is not None and not start < options.end <= start + _LONGEST:
         raise ValueError(f"--end must lie after --start, by at most {_LONGEST} s")
     end = start + _USUAL if options.end is None else options.end
+    cutting = cutting_of(options)
     files, unlisted = find_audio(options.files)
     if write is picture.write and len(files) > _MOST_IN_A_PICTURE:
         raise ValueError(
@@ -62,21 +66,26 @@ def run(options: argparse.Namespace) -> Status:
     def readable() -> Iterator[excerpts.Excerpt]:
         for path in tqdm(files, unit="file", disable=None, leave=False):
             try:
-                excerpt = excerpts.read(path, start, end)
+                channels = excerpts.read(path, start, end, cutting)
             except AudioFileError as error:
                 failures.append(error)
                 say(f"failed: {error}")
                 continue
-            if excerpt.goes_on and options.end is None:
+            if channels[0].goes_on and options.end is None:
                 say(f"warning: {path} is shown up to {end:g} s; choose with --start and --end")
-            yield excerpt
+            yield from channels
 
     found = readable()
     if (first := next(found, None)) is None:
         say("timbre-torch: error: no file could be analysed")
         return Status.FAILURE
+    sounds: Iterable[excerpts.Excerpt] = itertools.chain([first], found)
+    if write is picture.write:
+        sounds = list(itertools.islice(sounds, _MOST_IN_A_PICTURE + 1))
+        if len(sounds) > _MOST_IN_A_PICTURE:
+            raise ValueError(f"a picture holds at most {_MOST_IN_A_PICTURE} channels; write .html")
     with replacing(output) as file:
-        write(file, itertools.chain([first], found), failures)
+        write(file, sounds, failures)
         check_free(output, options.overwrite)
     shown = counted(len(files) + len(unlisted) - len(failures), "sound")
     say(f"wrote {shown} to {output}" + (f"; {len(failures)} failed" if failures else ""))

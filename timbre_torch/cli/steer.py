@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from timbre_torch.cli.outcome import say
-from timbre_torch.cli.sound_formats import BITS, SUFFIXES
+from timbre_torch.cli.sound_formats import BITS, SUFFIXES, add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
 from timbre_torch.corpus.problems import AudioFileError
@@ -84,6 +84,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         choices=BITS,
         help="the depth of OUT, where 32 is floating point (default: that of IN, or else 24)",
     )
+    add_track_option(parser)
     add("--steps", type=int, default=STEPS, help="the most sounds to try (default: %(default)s)")
     add("--seed", type=int, default=0, help="for fresh starts after a stall (default: 0)")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
@@ -114,7 +115,7 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
     from timbre_torch.synthesis.steering import steer
 
     output, overwrite = options.output, options.overwrite
-    channels, rate = load(options.input, channels="each")
+    channels, rate = sound_files.read_sound(options.input, options)
     if not channels.mean(0).any():
         raise AudioFileError(options.input, "it is silent, or its channels cancel in the mix")
     encoding = sound_files.choose_encoding(output, options.bits, options.input)
@@ -129,6 +130,7 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
         return {name: value.item() for name, value in of_mix(sound).items()}
 
     before = measure(channels)
+    sound_files.check_finite(channels.new_tensor([*before.values()]), channels, options.input)
     targets = _targets(options.set, options.hold, before)
     held = {name: value for name, value in before.items() if name not in targets}
     sound_files.check_output(output, encoding, int(rate), len(channels), overwrite)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from timbre_torch.cli.sound_files import check_finite
 from timbre_torch.corpus.audio.segments import Cutting, Segment, cut_segments, resample
 from timbre_torch.corpus.problems import AudioFileError, Span, printable
 from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE
@@ -47,10 +48,12 @@ class Excerpt(NamedTuple):
     start: float
     goes_on: bool
     readings: list[Reading]
+    channel: int | None
+    """None for the mix."""
 
     @property
     def name(self) -> str:
-        return printable(self.path)
+        return printable(self.path) + (f", channel {self.channel}" if self.channel else "")
 
     @property
     def extent(self) -> str:
@@ -61,12 +64,14 @@ class Excerpt(NamedTuple):
         return f"{whole}, from {self.start:g} s to {self.start + duration:g} s of the file"
 
 
-def read(path: str, start: float, end: float) -> Excerpt:
+def read(path: str, start: float, end: float, cutting: Cutting) -> list[Excerpt]:
+    """One for each chosen channel."""
     # The second span tells whether more follows. Its warnings are those about the whole file,
     # without the one that the recording ends early.
     shown, beyond = 0, 1
     segments = {}
-    for result in cut_segments(path, [Span(start, end), Span(end, end + _PEEK)], Cutting()):
+    spans = [Span(start, end), Span(end, end + _PEEK)]
+    for result in cut_segments(path, spans, cutting, SAMPLE_RATE, "choose an earlier --end"):
         if isinstance(result, Segment):
             segments[result.span] = result
         elif result.span == shown and result.is_failure:
@@ -74,8 +79,13 @@ def read(path: str, start: float, end: float) -> Excerpt:
         elif result.span == beyond and not result.is_failure:
             warnings.warn(f"{path}: {result.cause}", stacklevel=2)
     samples = resample(segments[shown].samples, segments[shown].rate, SAMPLE_RATE)
-    sound = torch.from_numpy(samples[:, 0])
-    return Excerpt(path, sound, start, beyond in segments, _readings(sound))
+    sounds = torch.from_numpy(samples).T.contiguous()
+    only = cutting.channels if isinstance(cutting.channels, int) else None
+    numbers = range(1, len(sounds) + 1) if len(sounds) > 1 else [only]
+    return [
+        Excerpt(path, sound, start, beyond in segments, _readings(sound, path), number)
+        for sound, number in zip(sounds, numbers, strict=True)
+    ]
 
 
 @cache
@@ -84,9 +94,10 @@ def _features() -> TimbreFeatures:
 
 
 @torch.no_grad()
-def _readings(sound: Tensor) -> list[Reading]:
+def _readings(sound: Tensor, path: str) -> list[Reading]:
     model = _features()
-    numbers = dict(zip(model.names, model(sound).tolist(), strict=True))
+    check_finite(values := model(sound), sound, path)
+    numbers = dict(zip(model.names, values.tolist(), strict=True))
     descriptions = {feature.name: feature for feature in model.descriptions}
     strength = model.get_submodule("analysers.toolbox.harmonic.pitch")(sound).strength
     # The values are medians over time, so most frames must have a pitch.

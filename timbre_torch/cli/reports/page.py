@@ -57,7 +57,7 @@ def write(file: BinaryIO, excerpts: Iterable[Excerpt], failures: Sequence[AudioF
     if failures:
         items = "".join(f"<li>{escape(printable(str(failure)))}</li>" for failure in failures)
         file.write(f"<section><h2>Left out</h2><ul>{items}</ul></section>\n".encode())
-    about = f"timbre-torch {VERSION}. Sounds are mixed to one channel, at {SAMPLE_RATE} Hz."
+    about = f"timbre-torch {VERSION}. Sounds are in one channel, at {SAMPLE_RATE} Hz."
     file.write(f"<footer>{about}</footer>\n</html>\n".encode())
 
 
