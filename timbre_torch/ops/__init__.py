@@ -27,6 +27,7 @@ from timbre_torch.ops.envelopes.modulation import (
     slow_bands,
 )
 from timbre_torch.ops.envelopes.smoothing import smooth
+from timbre_torch.ops.envelopes.windows import windowed_sum
 from timbre_torch.ops.filters.banded import convolve
 from timbre_torch.ops.filters.bank import (
     EDGE_BLOCK,
