@@ -1,13 +1,15 @@
 """Train an instrument classifier together with its auditory front end.
 
-python -m examples.fine_tune
+python -m examples.fine_tune [FILE]
 
 It learns from one source's recordings and is tested on other sources'. The notes come from
-data/notes in the folder that TIMBRE_TORCH_DATA names.
+data/notes in the folder that TIMBRE_TORCH_DATA names. The trained front end is saved in FILE, by
+default front_end.pt, for ``timbre-torch extract --layer``.
 """
 
 import csv
 import os
+import sys
 from pathlib import Path
 
 import torch
@@ -99,7 +101,7 @@ def accuracy(model: Classifier, notes: Notes) -> float:
     return float(torch.stack(shares).mean())
 
 
-def main() -> None:
+def main(output: str = "front_end.pt") -> None:
     torch.manual_seed(0)
     training, test = read_notes()
     model = Classifier(tt.AuditorySpectrogram(RATE, trainable=True))
@@ -111,7 +113,9 @@ def main() -> None:
         most = (after / before).log().abs().argmax()
         unit = "" if quantity.unit == "1" else f" {quantity.unit}"
         print(f"{name}: the largest move is from {before[most]:.4g} to {after[most]:.4g}{unit}")
+    tt.save_layer(model.front_end, output)
+    print(f"Saved the front end; try: timbre-torch extract FOLDER --layer {output} -o t.parquet")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:2])

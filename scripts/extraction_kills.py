@@ -56,10 +56,11 @@ def main(folder: Path) -> None:
         kills += status < 0
         if status >= 0:
             compare()
-    partial = folder / ".t.parquet.partial"
     for _ in range(KILLS_WHILE_WRITING):
-        partial.unlink(missing_ok=True)
-        kills += run(output, lambda _: partial.exists())[0] < 0
+        left = set(folder.glob(".t.parquet.*"))
+        kills += (
+            run(output, lambda _, left=left: bool(set(folder.glob(".t.parquet.*")) - left))[0] < 0
+        )
     assert run(output, lambda _: False)[0] == 0
     print(f"after {kills} kills:")
     compare()

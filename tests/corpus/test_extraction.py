@@ -50,7 +50,9 @@ def test_both_formats_hold_the_table_and_say_what_it_is(folder, tmp_path):
     assert parquet.equals(table)
     assert pyarrow.csv.read_csv(tmp_path / "t.CSV").cast(table.schema).equals(table)
     metadata = json.loads(parquet.schema.metadata[b"timbre_torch"])
-    assert metadata == json.loads((tmp_path / "t.CSV.json").read_text())
+    beside = json.loads((tmp_path / "t.CSV.json").read_text())
+    assert beside.pop("csv").keys() == {"apostrophes", "sha256", "origins"}
+    assert metadata == beside
     assert (metadata["format_version"], metadata["library_version"]) == (1, tt.__version__)
     assert metadata["settings"]["sample_rate"] == 44100
     assert metadata["units"]["auditory.effective_roughness"] == "asper"

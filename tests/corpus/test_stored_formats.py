@@ -1,10 +1,13 @@
 """What users have stored must open in every release. Add versions here; never edit one."""
 
+import base64
 import contextlib
 import hashlib
 import json
+import re
 import sqlite3
 import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +88,13 @@ CREATE TABLE results (
     frames TEXT, features BLOB, PRIMARY KEY (key, segment, channel)
 );
 """
+JOURNAL_2 = f"""{JOURNAL_1}
+PRAGMA user_version = 2;
+ALTER TABLE run ADD checksum BLOB;
+ALTER TABLE outcomes ADD rows INTEGER;
+ALTER TABLE outcomes ADD checksum BLOB;
+ALTER TABLE results ADD checksum BLOB;
+"""
 
 
 def write_shards_1(version=1):
@@ -126,6 +136,7 @@ def test_we_write_version_1(corpus):
     Path("bad.wav").touch()
     assert command("extract", corpus / "0000.wav", "bad.wav", "-o", "t.csv", *FLAGS) == 3
     record = json.loads(Path("t.csv.json").read_text())
+    assert record.pop("csv")["sha256"] == hashlib.sha256(Path("t.csv").read_bytes()).hexdigest()
     assert record == {**TABLE_1, "library_version": tt.__version__}
     assert Path("t.csv.errors.csv").read_bytes() == ERRORS_1
 
@@ -154,10 +165,13 @@ def test_we_write_every_optional_column_and_warnings_in_version_1(corpus):
 
 
 def test_we_write_frames_of_version_1(corpus):
-    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS, "--frames", "f") == 0
+    whole_set = ["--sets", "cqt", "--sample-rate", "8000", "--frames", "f"]
+    names = list(tt.TimbreFeatures(8000, sets=["cqt"]).names)
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *whole_set) == 0
     with np.load(next(Path("f").iterdir()), allow_pickle=False) as file:
         assert json.loads(file["metadata"].item()) == {
             **FRAMES_1,
+            "settings": {**FRAMES_1["settings"], "features": names},
             "library_version": tt.__version__,
         }
         assert sorted(file) == sorted([*FRAMES_1["units"], "metadata"])
@@ -173,7 +187,7 @@ def test_the_frames_of_the_other_sets_keep_their_names_axes_and_units(corpus):
         assert (about["units"][name], about["axes"][name]) == (unit, axes)
 
 
-def test_we_write_an_unfinished_run_of_version_1(corpus, spy):
+def test_we_write_an_unfinished_run_of_version_2(corpus, spy):
     def layout(database):
         columns = "SELECT t.name, c.name, c.type, c.pk FROM sqlite_master t"
         columns += " JOIN pragma_table_info(t.name) c"
@@ -186,7 +200,7 @@ def test_we_write_an_unfinished_run_of_version_1(corpus, spy):
         contextlib.closing(sqlite3.connect("t.csv.unfinished")) as ours,
         contextlib.closing(sqlite3.connect(":memory:")) as pinned,
     ):
-        pinned.executescript(JOURNAL_1)
+        pinned.executescript(JOURNAL_2)
         assert layout(ours) == layout(pinned)
         assert json.loads(ours.execute("SELECT record FROM run").fetchone()[0]) == {
             "library_version": tt.__version__,
@@ -210,12 +224,55 @@ def test_an_unfinished_run_of_version_1_is_finished(corpus, capsys):
     assert "timbre-torch 0.0.9 began the run" in capsys.readouterr().err
 
 
+def test_an_unfinished_run_of_version_2_is_finished(corpus, capsys):
+    def sealed(cells, settings):
+        parts = [x if isinstance(x, bytes) else json.dumps(x).encode() for x in cells]
+        content = b"".join(struct.pack("<I", len(part)) + part for part in parts)
+        start = json.dumps(settings, sort_keys=True).encode()
+        return [*cells, hashlib.sha256(start + content).digest()[:8]]
+
+    key = key_1(file := corpus / "0000.wav")
+    run = {"library_version": "0.0.9", "settings": SETTINGS_1, "sources": [str(file.absolute())]}
+    row = [key, 0, 1, 0, 4000, 8000, None, struct.pack("<f", 12.5)]
+    with contextlib.closing(sqlite3.connect("t.csv.unfinished")) as database, database:
+        database.executescript(JOURNAL_2)
+        database.execute("INSERT INTO run VALUES (?,?)", sealed([json.dumps(run)], None))
+        database.execute(
+            "INSERT INTO outcomes VALUES (?,?,?,?,?)", sealed([key, 0, "[]", 1], SETTINGS_1)
+        )
+        database.execute("INSERT INTO results VALUES (?,?,?,?,?,?,?,?,?)", sealed(row, SETTINGS_1))
+    assert command("extract", file, "-o", "t.csv", *FLAGS) == 0
+    assert Path("t.csv").read_text().splitlines()[1] == '"sounds/0000.wav",0.5,8000,12.5'
+    assert "damaged" not in capsys.readouterr().err
+
+
+def test_a_cut_run_of_version_1_is_not_trusted(corpus, capsys):
+    write_journal_1(corpus / "0000.wav")
+    journal = Path("t.csv.unfinished")
+    journal.write_bytes(journal.read_bytes()[:-2])
+    assert command("extract", corpus / "0000.wav", "-o", "t.csv", *FLAGS) == 0
+    assert Path("t.csv").read_text().splitlines()[1].startswith('"sounds/0000.wav",0.2,8000,')
+    assert "t.csv.unfinished was damaged" in capsys.readouterr().err
+
+
+def test_a_table_with_origins_is_updated(corpus, spy):
+    state = key_1(corpus / "0000.wav")[:8]
+    origins = base64.b64encode(zlib.compress(struct.pack("<Q8sQI", 1, state, 1, 1))).decode()
+    text = f"path,duration,sample_rate,{FEATURE}\nsounds/0000.wav,0.5,8000,12.5\n".encode()
+    about = {"apostrophes": True, "sha256": hashlib.sha256(text).hexdigest(), "origins": [origins]}
+    Path("t.csv").write_bytes(text)
+    Path("t.csv.json").write_text(json.dumps({**TABLE_1, "csv": about}))
+    assert command("extract", corpus, "-o", "t.csv", *FLAGS, "--update") == 0
+    assert Path("t.csv").read_text().splitlines()[1] == '"sounds/0000.wav",0.5,8000,12.5'
+    assert len(spy.files) == 11
+
+
 @pytest.mark.parametrize(
     ("write", "arguments"),
     [
         (lambda: write_shards_1(2), "merge -o t.csv"),
         (lambda: write_shards_1(2), "extract sounds -o t.shard-2-of-2.parquet"),
-        (lambda: write_journal_1(Path("sounds/0000.wav"), 2), "extract sounds -o t.csv"),
+        (lambda: write_journal_1(Path("sounds/0000.wav"), 3), "extract sounds -o t.csv"),
         (
             lambda: Path("t.csv.errors.csv").write_bytes(ERRORS_1.replace(b",1\r", b",2\r")),
             "extract sounds -o t.csv",
@@ -226,5 +283,5 @@ def test_a_newer_version_is_refused_and_left_alone(corpus, capsys, write, argume
     write()
     before = {path: path.read_bytes() for path in Path().glob("t.*")}
     assert command(*arguments.split()) == 1
-    assert "has format version 2" in capsys.readouterr().err
+    assert re.search("has format version [23], and", capsys.readouterr().err)
     assert {path: path.read_bytes() for path in Path().glob("t.*")} == before

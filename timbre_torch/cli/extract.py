@@ -5,8 +5,14 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from timbre_torch.cli.options import add_feature_options, add_output_options, channel_choice
+from timbre_torch.cli.options import (
+    add_feature_options,
+    add_output_options,
+    channel_choice,
+    gather_options,
+)
 from timbre_torch.cli.outcome import STATUSES, conclude, say
+from timbre_torch.cli.sound_formats import add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.core.defaults import DEFAULT_SAMPLE_RATE, LONGEST_WHOLE
 from timbre_torch.corpus.problems import Problem
@@ -36,10 +42,26 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         "Visualiser, for the recording given or beside it; or a folder of such pairs",
     )
     add("--encoding", metavar="NAME", help="the manifest's code page, such as cp1251")
-    add_output_options(parser)
+    add_output_options(parser).add_argument(
+        "--update",
+        action="store_true",
+        help="analyse only the files that are new to OUT or have changed, and keep its other rows",
+    )
     add_feature_options(parser)
 
-    add = parser.add_argument_group("analysis").add_argument
+    analysis = parser.add_argument_group("analysis")
+    add = analysis.add_argument
+    add(
+        "--options",
+        action="append",
+        metavar="SET.NAME=VALUE,...",
+        help="arguments of the sets' layers, such as toolbox.conventions=matlab",
+    )
+    add(
+        "--layer",
+        metavar="FILE",
+        help="in place of the sets, run the layer that save_layer wrote, at its own sample rate",
+    )
     add(
         "--channels",
         type=channel_choice,
@@ -47,6 +69,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         metavar="mix|each|N",
         help="their mean (the default), a row for each, or only the Nth, counted from 1",
     )
+    add_track_option(analysis)
     add(
         "--window",
         type=float,
@@ -105,6 +128,7 @@ def _extract(options: argparse.Namespace, engine: "Engine") -> Status:
     from timbre_torch.corpus.running.run import Observer, run_extraction
     from timbre_torch.corpus.settings import Settings
 
+    by_set, paths = gather_options(options.options, options.paths)
     settings = Settings.checked(
         sets=options.sets,
         features=options.features,
@@ -116,15 +140,19 @@ def _extract(options: argparse.Namespace, engine: "Engine") -> Status:
         frames=options.frames,
         notes=options.notes,
         robust=options.robust,
+        options=by_set,
+        layer=options.layer,
+        track=options.track,
     )
     shard = options.shard and check_shard(options.shard)
     try:
         written = run_extraction(
-            gather_inputs(options.paths, options.manifest, options.encoding),
+            gather_inputs(paths, options.manifest, options.encoding),
             settings,
             engine,
             Path(options.output),
             shard=shard,
+            update=options.update,
             overwrite=options.overwrite,
             observer=Observer(shows_progress=True, on_problem=_announce, on_notice=say),
         )

@@ -1,18 +1,18 @@
 """Parsing the command line, and turning errors into messages and exit statuses."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from timbre_torch.cli import check, compare, extract, features, merge, notes, report, steer
-from timbre_torch.cli.outcome import say
+from timbre_torch.cli.outcome import say, silence, stand_in_for_closed_streams
 from timbre_torch.cli.status import Status
 from timbre_torch.core.version import VERSION
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    stand_in_for_closed_streams()
     parser = argparse.ArgumentParser(
         prog="timbre-torch", description="Features of timbre, from published models."
     )
@@ -28,8 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return int(options.run(options))
     except BrokenPipeError:
-        # The reader, such as head, has seen enough. Python would complain of it again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as head, has seen enough.
+        silence(sys.stdout)
         return Status.FAILURE
     except (ValueError, OSError) as error:
         say(f"timbre-torch: error: {error}")

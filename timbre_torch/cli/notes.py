@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from timbre_torch.cli.options import channel_choice
 from timbre_torch.cli.outcome import say
+from timbre_torch.cli.sound_formats import add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.core.defaults import DYNAMIC_RANGE, MIN_DURATION
 from timbre_torch.corpus.problems import WHOLE, counted
@@ -39,6 +40,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         metavar="mix|N",
         help="their mean (the default), or only the Nth, counted from 1",
     )
+    add_track_option(parser)
     add(
         "--min-duration",
         type=float,
@@ -56,13 +58,14 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 
 
 def run(options: argparse.Namespace) -> Status:
-    from timbre_torch.corpus.audio.tape import check_channels
+    from timbre_torch.corpus.audio.tape import check_channels, check_track
     from timbre_torch.corpus.inputs.entries import gather_inputs
     from timbre_torch.notes.finder import Criteria
 
     criteria = Criteria(options.min_duration, options.dynamic_range).checked()
     if (channels := check_channels(options.channels)) == "each":
         raise ValueError("labels have no channel; choose one with --channels, and a file with -o")
+    track = check_track(options.track)
     inputs = gather_inputs(options.paths, None, None)
     outputs = _outputs([Path(entry.location) for entry in inputs.entries], options.output)
     for problem in inputs.unlisted:
@@ -71,7 +74,7 @@ def run(options: argparse.Namespace) -> Status:
     for recording, output in outputs.items():
         if os.path.lexists(output) and not options.overwrite:
             say(f"kept {output}, which may hold corrections; --overwrite replaces it")
-        elif _label(recording, output, channels, criteria):
+        elif _label(recording, output, channels, track, criteria):
             written += 1
         else:
             failures += 1
@@ -92,12 +95,14 @@ def _outputs(recordings: list[Path], output: Path | None) -> dict[Path, Path]:
     return outputs
 
 
-def _label(recording: Path, output: Path, channels: "Channels", criteria: "Criteria") -> bool:
+def _label(
+    recording: Path, output: Path, channels: "Channels", track: int | None, criteria: "Criteria"
+) -> bool:
     from timbre_torch.corpus.audio.notes import locate_notes
     from timbre_torch.corpus.storage.atomic import prepare_folder
     from timbre_torch.corpus.storage.labels import write_labels
 
-    notes, remarks = locate_notes(recording, [WHOLE], channels, criteria)
+    notes, remarks = locate_notes(recording, [WHOLE], channels, criteria, track)
     for remark in remarks:
         say(f"{'failed' if remark.is_failure else 'warning'}: {recording}: {remark.cause}")
     if not notes:

@@ -1,8 +1,14 @@
 """The options that several commands share."""
 
 import argparse
+import json
+import os
+import re
+from typing import Any
 
 from timbre_torch.core.defaults import SET_NAMES
+
+_OPTION = re.compile(r"(\w+)\.([\w-]+)=(.+)")
 
 
 def add_feature_options(parser: argparse.ArgumentParser) -> None:
@@ -32,11 +38,37 @@ def add_feature_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def gather_options(
+    given: list[str] | None, paths: list[str]
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """By set, what ``--options`` says; and the paths, less any options that a space has parted."""
+    if given is None:
+        return None, paths
+    strays = [path for path in paths if _OPTION.fullmatch(path) and not os.path.lexists(path)]
+    options: dict[str, dict[str, Any]] = {}
+    for text in (one for group in given + strays for one in re.split(r",\s*(?=[\w.-]+=)", group)):
+        if not (match := _OPTION.fullmatch(text.strip())):
+            raise ValueError(f"write --options like toolbox.conventions=matlab, not {text!r}")
+        options.setdefault(match[1], {})[match[2].replace("-", "_")] = _value(match[3])
+    return options, [path for path in paths if path not in strays]
+
+
+def _value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    try:
+        return words[text.lower()] if text.lower() in words else json.loads(text)
+    except ValueError:
+        try:
+            return float(text)  # JSON has no .5
+        except ValueError:
+            return text
+
+
 def channel_choice(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("output")
     group.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="the table: a .parquet or .csv file"
@@ -46,3 +78,4 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="replace OUT even if it is not a timbre-torch table, or an unfinished run differs",
     )
+    return group

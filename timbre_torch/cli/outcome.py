@@ -1,7 +1,9 @@
 """Telling the user what became of a table."""
 
+import os
 import sys
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, TextIO
 
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.problems import counted, printable
@@ -19,7 +21,28 @@ def say(message: str) -> None:
     """On standard error, and above the progress bar if there is one."""
     from tqdm import tqdm
 
-    tqdm.write(printable(message), file=sys.stderr)
+    try:
+        tqdm.write(printable(message), file=sys.stderr)
+        sys.stderr.flush()
+    except (OSError, ValueError):  # Its reader has gone, and the work goes on.
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Or Python would complain again at exit, of what is left in the stream's buffer."""
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def stand_in_for_closed_streams() -> None:
+    """A file that we open would take a closed stream's number, and libraries would write to it."""
+    while (number := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(number)
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None or getattr(stream, "closed", False):
+            # It lives as long as the process.
+            setattr(sys, name, open(os.open(os.devnull, os.O_WRONLY), "w", closefd=False))  # noqa: SIM115
 
 
 def conclude(written: "Written") -> Status:

@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import torch
 
+from timbre_torch.core.checks import check_flag
 from timbre_torch.corpus.audio.tape import Channels
 from timbre_torch.corpus.inputs.entries import Inputs, gather_inputs
 from timbre_torch.corpus.inputs.shards import Shard, check_shard
@@ -17,7 +18,7 @@ from timbre_torch.corpus.problems import AnyPath, AudioFileError, Problem, count
 from timbre_torch.corpus.running.engines import choose_engine
 from timbre_torch.corpus.running.messages import Engine
 from timbre_torch.corpus.running.run import Observer, run_extraction
-from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, Settings
+from timbre_torch.corpus.settings import DEFAULT_SAMPLE_RATE, SetOptions, Settings
 from timbre_torch.corpus.storage.assembly import describe_table
 from timbre_torch.corpus.storage.tables import read_table, schema_of
 
@@ -45,7 +46,10 @@ def extract(
     sample_rate: float = DEFAULT_SAMPLE_RATE,
     robust: bool = False,
     full_scale_db: float | None = None,
+    options: SetOptions | None = None,
+    layer: torch.nn.Module | AnyPath | None = None,
     channels: Channels = "mix",
+    track: int | None = None,
     window: float | None = None,
     hop: float | None = None,
     notes: bool = False,
@@ -53,11 +57,12 @@ def extract(
     device: str | torch.device | None = None,
     shard: tuple[int, int] | None = None,
     scheduler: str | None = None,
+    update: bool = False,
     overwrite: bool = False,
     progress: bool = True,
     on_failure: Callable[[AudioFileError], None] | None = None,
 ) -> Extraction:
-    """Compute `TimbreFeatures` for audio files, and for all those in folders.
+    """Compute `TimbreFeatures`, or a layer, for audio files, and for all those in folders.
 
     The result holds the whole table in memory. The command ``timbre-torch extract`` does not.
 
@@ -76,7 +81,13 @@ def extract(
             recordings; see `TimbreFeatures`.
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
+        options: Further arguments for the analysers, by set:
+            ``{"toolbox": {"conventions": "matlab"}}``.
+        layer: In place of the sets, a layer or the file that `save_layer` wrote. It runs at its own
+            sample rate. An analyser gives its summary, and a front end the mean and standard
+            deviation of each channel over time.
         channels: ``"mix"`` for their mean, ``"each"`` for a row each, or one's number, from 1.
+        track: Which sound track of a file that has several, from 1; by default, its main one.
         window: Give one row for each segment of so many seconds. A sound of more than ten
             minutes needs it.
         hop: The seconds from one segment's start to the next; by default `window`.
@@ -85,6 +96,8 @@ def extract(
         device: By default an accelerator if there is one, or else the CPU.
         shard: ``(i, n)`` does the i-th of n parts, for ``timbre-torch merge`` to join.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
+        update: Analyse only the files that are new to the table at `output`, or have changed, and
+            keep its other rows.
         overwrite: Replace an output that is not a table as this library wrote it, and discard an
             unfinished run that has other settings. Otherwise only an earlier table is replaced.
         progress: Show a progress bar if standard error is a terminal.
@@ -93,9 +106,11 @@ def extract(
 
     Raises:
         FileNotFoundError: The paths or the manifest lead to no audio files.
-        FileExistsError: The output needs `overwrite`.
+        FileExistsError: The output needs `overwrite`, or has other settings than an `update`.
         BlockingIOError: Another run is writing the output.
     """
+    if check_flag("update", update) and output is None:
+        raise ValueError("update needs an output, the table to bring up to date")
     settings = Settings.checked(
         sets=sets,
         features=features,
@@ -107,6 +122,9 @@ def extract(
         frames=frames,
         notes=notes,
         robust=robust,
+        options=options,
+        layer=layer,
+        track=track,
     )
     engine, part = choose_engine(device, scheduler), None if shard is None else check_shard(shard)
     result = extract_inputs(
@@ -115,6 +133,7 @@ def extract(
         engine,
         output,
         shard=part,
+        update=update,
         overwrite=overwrite,
         progress=progress,
         on_failure=on_failure,
@@ -133,6 +152,7 @@ def extract_inputs(
     output: AnyPath | None = None,
     *,
     shard: Shard | None = None,
+    update: bool = False,
     overwrite: bool = False,
     progress: bool = True,
     on_failure: Callable[[AudioFileError], None] | None = None,
@@ -152,6 +172,7 @@ def extract_inputs(
             engine,
             Path(output),
             shard=shard,
+            update=update,
             overwrite=overwrite,
             observer=Observer(progress, on_problem),
         )

@@ -44,6 +44,16 @@ class Problem(NamedTuple):
         return AudioFileError(self.path, where + self.cause)
 
 
+def hint_for(path: AnyPath) -> str:
+    """The end of the message about a file that is no sound, if its suffix tells what was meant."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".tsv", ".txt", ".lst", ".svl"):
+        return "; give a list of files, or labels, with --manifest (manifest=)"
+    if suffix in (".pt", ".pth"):
+        return "; give a saved layer with --layer (layer=)"
+    return "; give the table to write with -o (output=)" if suffix == ".parquet" else ""
+
+
 def printable(text: AnyPath) -> str:
     """A path as valid Unicode, with escapes for any bytes that are not."""
     return os.fspath(text).encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")

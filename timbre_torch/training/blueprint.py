@@ -1,5 +1,6 @@
 """A layer as plain data and tensors, and the same layer built from them again."""
 
+import hashlib
 import inspect
 import math
 from collections.abc import Iterator, Mapping
@@ -66,6 +67,15 @@ def rebuild(blueprint: Blueprint) -> Layer:
         for key in blueprint["frozen"]:
             cast(Layer, layer.get_submodule(key.rpartition(".")[0]))._freeze()
     return layer
+
+
+def identify(layer: nn.Module) -> dict[str, Any]:
+    """What decides a layer's results, as JSON can hold it, with a digest for the weights."""
+    design, digest = _design(layer), hashlib.sha256()
+    for key, tensor in layer.state_dict().items():
+        digest.update(key.encode() + tensor.double().numpy(force=True).astype("<f8").tobytes())
+    is_float64 = any(tensor.dtype == torch.float64 for tensor in layer.buffers())
+    return {**design, "float64": is_float64, "weights": digest.hexdigest()[:32]}
 
 
 def _is_public(module: object) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from timbre_torch.corpus.audio.decoding.stream import Samples
 from timbre_torch.corpus.audio.notes import cut_notes
 from timbre_torch.corpus.audio.segments import Segment, cut_segments, resample
-from timbre_torch.corpus.problems import Problem
+from timbre_torch.corpus.problems import Problem, hint_for
 from timbre_torch.corpus.running.messages import File, Outcome, RowKey, Task
 from timbre_torch.corpus.settings import Settings
 
@@ -72,7 +72,8 @@ def _pools(task: Task, settings: Settings) -> Iterator[Batch]:
         outcomes = [Outcome(key, []) for key in keys]
         for result in cut(file.location, spans, settings.cutting, settings.sample_rate):
             if not isinstance(result, Segment):
-                problem = Problem(file.path, spans[result.span], result.cause, result.is_failure)
+                cause = result.cause + (hint_for(file.path) if result.is_failure else "")
+                problem = Problem(file.path, spans[result.span], cause, result.is_failure)
                 outcomes[result.span].problems.append(problem)
                 continue
             if size >= _POOL_SAMPLES or len(pool.clips) >= _POOL_CLIPS:

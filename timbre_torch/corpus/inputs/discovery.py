@@ -46,7 +46,7 @@ def find_audio(paths: Iterable[AnyPath]) -> tuple[list[str], list[Problem]]:
 
     for path in map(Path, paths):
         if not os.path.lexists(path):
-            fail(path, "there is no such file or folder")
+            fail(path, f"there is no such file or folder{_why_missing(path)}")
         elif not _is_folder(path):
             files.setdefault(str(Path(os.path.realpath(path.parent), path.name)), str(path))
         else:
@@ -58,6 +58,12 @@ def find_audio(paths: Iterable[AnyPath]) -> tuple[list[str], list[Problem]]:
             if is_empty and len(failures) == reported:
                 fail(path, "the folder holds no audio files")
     return list(files.values()), failures
+
+
+def _why_missing(path: Path) -> str:
+    if any(sign in path.name for sign in "*?"):
+        return "; patterns are the shell's to expand, so leave out the quotes or give the folder"
+    return "; a ~ in quotes is not your home folder" if str(path).startswith("~") else ""
 
 
 def _is_audio(path: Path) -> bool:

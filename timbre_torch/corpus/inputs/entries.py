@@ -19,6 +19,8 @@ from timbre_torch.corpus.inputs.labels.reading import (
 from timbre_torch.corpus.inputs.manifest.reading import Manifest, parse_manifest, read_text
 from timbre_torch.corpus.problems import WHOLE, AnyPath, Problem, Span, printable
 from timbre_torch.corpus.running.messages import Key
+from timbre_torch.corpus.storage.formulas import from_text
+from timbre_torch.corpus.storage.tables import has_apostrophes
 
 _NOT_BOTH = "give files and folders, or a manifest, but not both, unless it labels one recording"
 
@@ -39,6 +41,7 @@ class Inputs:
     """The arguments and folders that gave no entry."""
     has_times: bool = False
     labels: dict[str, pa.Array] = field(default_factory=dict)
+    is_manifest: bool = False
 
     def part(self, index: int, count: int) -> Self:
         """One of `count` consecutive parts, from 1. Laid end to end they are the whole."""
@@ -103,6 +106,8 @@ def _read(path: Path, encoding: str | None, recordings: list[Path]) -> Manifest:
 
 def _from_manifest(path: Path, encoding: str | None, recordings: list[Path]) -> Inputs:
     paths, locations, spans, labels = _read(path, encoding, recordings)
+    if has_apostrophes(path):  # one of our own tables serves as the list
+        labels = {from_text(name): list(map(from_text, cells)) for name, cells in labels.items()}
     return Inputs(
         list(map(Entry, paths, locations, spans or [WHOLE] * len(paths))),
         [absolute(one) for one in (path, *recordings)],
@@ -111,4 +116,5 @@ def _from_manifest(path: Path, encoding: str | None, recordings: list[Path]) -> 
             printable(name): pa.array(map(printable, cells), pa.string())
             for name, cells in labels.items()
         },
+        is_manifest=True,
     )

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from timbre_torch.corpus.inputs.entries import Entry, absolute
 from timbre_torch.corpus.running.messages import File, Key, Task
@@ -34,8 +34,9 @@ class Plan:
         # The spans of a file go together, so that it is decoded once.
         self._order = sorted(range(len(entries)), key=order.__getitem__)
 
-    def tasks(self, journal: Journal) -> Iterator[Task]:
-        for files in self._groups():
+    def tasks(self, journal: Journal, kept: Collection[Key] = ()) -> Iterator[Task]:
+        """The `kept` spans have their rows from an earlier table, and belong to no task."""
+        for files in self._groups(kept):
             outcomes = {key: journal.has_failed(key) for file in files for key in file.spans}
             settled = {key for key, has_failed in outcomes.items() if has_failed is False}
             # An interrupted task is decoded again whole. It then falls into the same batches, whose
@@ -46,10 +47,12 @@ class Plan:
                 stored = {row[:3] for key in outcomes.keys() - settled for row in journal.rows(key)}
                 yield Task(files, settled, stored)
 
-    def _groups(self) -> Iterator[list[File]]:
+    def _groups(self, kept: Collection[Key]) -> Iterator[list[File]]:
         files: dict[str, File] = {}
         size = 0
         for index in self._order:
+            if self.keys[index] in kept:
+                continue
             path, location, span = self._entries[index]
             if location not in files:
                 if files and (size + self._sizes[index] > _TASK_BYTES or len(files) == _TASK_FILES):

@@ -11,13 +11,13 @@ import torch
 from numpy.typing import NDArray
 
 from timbre_torch import ops
-from timbre_torch.core.analyser import Track
 from timbre_torch.corpus.audio.batching import Clip, decode_batches
+from timbre_torch.corpus.models import Frames
 from timbre_torch.corpus.problems import Problem, printable
 from timbre_torch.corpus.running.messages import Key, Report, Row, Task
 from timbre_torch.corpus.running.prefetch import chain_ahead
 from timbre_torch.corpus.settings import Settings
-from timbre_torch.corpus.storage.frames import compute_tracks, frames_name, save_frames
+from timbre_torch.corpus.storage.frames import frames_name, save_frames
 
 # The seconds of sound in a batch, and the threads that decode.
 _ON_CPU, _ON_ACCELERATOR = (30, 2), (120, 4)
@@ -61,7 +61,8 @@ def _release_memory(device: torch.device) -> None:
 class Worker:
     def __init__(self, settings: Settings, device: torch.device) -> None:
         self._settings, self._device = settings, device
-        self._model = settings.build_model().to(device)
+        self._model = settings.build_model()
+        self._model.layer.to(device)
         self._capacity = float("inf")
         """The samples that a batch may hold, as far as running out of memory has taught."""
 
@@ -131,16 +132,15 @@ class Worker:
             yield clip, Trouble(f"{cause}, so the CPU analysed it", False)
             yield from self._on_cpu._analyse([clip])
 
-    def _compute(self, clips: list[Clip]) -> tuple[NDArray[np.float32], dict[str, Track]] | None:
+    def _compute(self, clips: list[Clip]) -> tuple[NDArray[np.float32], dict[str, Frames]] | None:
         """The features (item, feature) and the frames, or None if memory runs out."""
         lengths = [len(clip.waveform) for clip in clips]
         try:
             with torch.inference_mode(), ops.shared_fft_plans(self._device.type != "cpu"):
                 batch = upload([clip.waveform for clip in clips], self._device)
-                features = self._model(batch, lengths).cpu().numpy()
-                if self._settings.frames is None:
-                    return features, {}
-                return features, compute_tracks(self._model, batch, lengths)
+                with_frames = self._settings.frames is not None
+                rows, frames = self._model.analyse(batch, lengths, with_frames=with_frames)
+                return rows.numpy(), frames
         except (torch.OutOfMemoryError, MemoryError):
             return None
         except RuntimeError as error:
@@ -148,7 +148,7 @@ class Worker:
                 return None
             raise
 
-    def _save_frames(self, clip: Clip, tracks: dict[str, Track], item: int) -> str | None:
+    def _save_frames(self, clip: Clip, tracks: dict[str, Frames], item: int) -> str | None:
         settings = self._settings
         if settings.frames is None:
             return None

@@ -1,19 +1,67 @@
 """From a journal's rows to the columns of a table, in the order of the entries."""
 
+import os
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 
-from timbre_torch.corpus.inputs.entries import Inputs
+from timbre_torch.corpus.inputs.entries import Inputs, absolute
 from timbre_torch.corpus.problems import Problem, printable
 from timbre_torch.corpus.running.messages import Key, Row
 from timbre_torch.corpus.settings import Settings
 from timbre_torch.corpus.storage.journal import Journal
+from timbre_torch.corpus.storage.origins import Origins, as_origins, digest, place_of, state_of
 from timbre_torch.corpus.storage.tables import ROWS_AT_ONCE, Record, new_record, schema_of
 
 _UNITS = {"start": "s", "end": "s", "duration": "s", "sample_rate": "Hz"}
+
+
+class Listing(NamedTuple):
+    """The entries of a table, each with its key in the journal and the digests of its origin."""
+
+    inputs: Inputs
+    keys: list[Key]
+    origins: list[tuple[int, int, int]]
+    sources: set[int]
+
+    @classmethod
+    def of(cls, inputs: Inputs, keys: list[Key], output: Path) -> Self:
+        sources = {source: digest(_seen_from(output.parent, source)) for source in inputs.sources}
+
+        def source_of(location: str) -> int:
+            """The manifest, or else the argument that the file was found under."""
+            if inputs.is_manifest:
+                return sources[inputs.sources[0]]
+            while location not in sources and (parent := os.path.dirname(location)) != location:  # noqa: PTH120
+                location = parent
+            return sources.get(location, 0)
+
+        locations = (absolute(entry.location) for entry in inputs.entries)
+        origins = [
+            (place_of(location, entry.span), state_of(key), source_of(location))
+            for entry, location, key in zip(inputs.entries, locations, keys, strict=True)
+        ]
+        return cls(inputs, keys, origins, set(sources.values()))
+
+
+def _seen_from(folder: Path, source: str) -> str:
+    """So that a project which moves as a whole still knows its folders and lists."""
+    try:
+        return os.path.relpath(source, folder)
+    except ValueError:  # on another drive
+        return source
+
+
+def collect_origins(listing: Listing, journal: Journal) -> Origins:
+    return as_origins(
+        (*origin, count)
+        for key, origin in zip(listing.keys, listing.origins, strict=True)
+        if not journal.has_failed(key) and (count := journal.count_rows(key))
+    )
 
 
 def describe_table(inputs: Inputs, settings: Settings) -> Record:

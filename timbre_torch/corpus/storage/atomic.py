@@ -1,22 +1,45 @@
 """Writing a file so that it is whole or absent."""
 
 import os
+import re
+import secrets
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from timbre_torch.corpus.problems import printable
 
+_LONGEST_NAME = 220  # bytes, of the 255 that file systems allow
+_PARTIAL = re.compile(r"\.(.+?)(\.[0-9a-f]{12})?\.partial(-wal|-journal)?", re.DOTALL)
+_ABANDONED_SECONDS = 24 * 3600
+
+
+def partial_path(path: Path) -> Path:
+    """A hidden name beside `path` that no other writer has."""
+    name = path.name if len(os.fsencode(path.name)) <= _LONGEST_NAME else path.name[:50]
+    return path.with_name(f".{name}.{secrets.token_hex(6)}.partial")
+
+
+def clear_partials(folder: Path, locked: Collection[str] = (), suffix: str | None = None) -> None:
+    """Remove what killed writers left: of the `locked` names, and old ones with this suffix."""
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if match := _PARTIAL.fullmatch(entry.name):
+                with suppress(OSError):
+                    is_old = time.time() - entry.stat().st_mtime > _ABANDONED_SECONDS
+                    if match[1] in locked or (is_old and Path(match[1]).suffix == suffix):
+                        Path(entry).unlink()
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file to write to, which takes the place of `path` only once it is all on the disk."""
-    # The name is fixed, so that the next attempt clears away what a killed one left.
-    partial = path.with_name(f".{path.name}.partial")
+    partial = partial_path(path)
     try:
-        with partial.open("wb") as file:
+        with partial.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

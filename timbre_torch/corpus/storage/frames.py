@@ -4,32 +4,15 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from torch import Tensor
 
-from timbre_torch.core.analyser import Analyser, Track
 from timbre_torch.core.version import VERSION
+from timbre_torch.corpus.models import Frames
 from timbre_torch.corpus.storage.atomic import replacing
-from timbre_torch.features import SETS, TimbreFeatures
 
 FORMAT_VERSION = 1
-
-
-def check_has_frames(model: TimbreFeatures) -> None:
-    framed = [name for name, analyser in SETS.items() if analyser._has_tracks]
-    if not any(name in framed for name in model.analysers):
-        raise ValueError(f"frames needs a set with a time axis, one of {', '.join(framed)}")
-
-
-def compute_tracks(model: TimbreFeatures, batch: Tensor, lengths: list[int]) -> dict[str, Track]:
-    """The time-varying outputs of every set, on the CPU."""
-    return {
-        f"{prefix}.{name}": track._replace(values=track.values.cpu())
-        for prefix, analyser in model.analysers.items()
-        for name, track in cast(Analyser, analyser)._tracks(batch, lengths).items()
-    }
 
 
 def frames_name(location: str, about: Mapping[str, Any]) -> str:
@@ -40,7 +23,7 @@ def frames_name(location: str, about: Mapping[str, Any]) -> str:
 
 
 def save_frames(
-    path: Path, tracks: Mapping[str, Track], item: int, length: int, about: Mapping[str, Any]
+    path: Path, tracks: Mapping[str, Frames], item: int, length: int, about: Mapping[str, Any]
 ) -> None:
     """`about` goes into the metadata, and its ``start`` is the time of the first frame."""
     arrays: dict[str, Any] = {}
@@ -49,12 +32,10 @@ def save_frames(
         count, prefix = track.grid.count(length), name.rpartition(".")[0]
         arrays[name] = track.values[item, ..., :count].numpy()
         arrays[f"{prefix}.time"] = about["start"] + np.arange(count) / track.grid.frame_rate
-        axes[name] = [f"{prefix}.time"]
+        axes[name] = [f"{prefix}.{kind}" for kind in [*track.axes, "time"]]
         units.update({name: track.unit, f"{prefix}.time": "s"})
-        if track.rows is not None:
-            kind, values = track.rows
-            arrays[f"{prefix}.{kind}"] = values.detach().cpu().numpy()
-            axes[name].insert(0, f"{prefix}.{kind}")
+        for kind, values in track.axes.items():
+            arrays[f"{prefix}.{kind}"] = values
             units[f"{prefix}.{kind}"] = "Hz" if kind == "frequency" else "1"
     metadata = {
         "format": "timbre-torch frames",

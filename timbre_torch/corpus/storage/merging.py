@@ -4,15 +4,24 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from timbre_torch.corpus.inputs.shards import Shard, shard_path, shards_beside
 from timbre_torch.corpus.problems import Problem, printable
 from timbre_torch.corpus.settings import differences
 from timbre_torch.corpus.storage.journal import journal_path, open_journal
-from timbre_torch.corpus.storage.output import Written, check_output, publish
+from timbre_torch.corpus.storage.origins import Origins, unknown_origins
+from timbre_torch.corpus.storage.output import Written, check_output, publish, warn_of_losses
 from timbre_torch.corpus.storage.problem_files import problems_path, read_problems
-from timbre_torch.corpus.storage.tables import Record, read_batches, read_record, sidecar
+from timbre_torch.corpus.storage.tables import (
+    Record,
+    read_batches,
+    read_origins,
+    read_paths,
+    read_record,
+    sidecar,
+)
 
 _MISSING_NAMED = 50
 
@@ -31,7 +40,15 @@ def merge_shards(paths: list[Path], output: Path, overwrite: bool) -> Written:
     merged |= {name: sum(record[name] for _, record in shards) for name in ("failures", "rows")}
     batches = _batches(shards) if merged["rows"] else None
     with open_journal(output):  # for its lock, since every job of an array may end with a merge
-        return publish(output, merged, batches, problems, overwrite)
+        if batches is not None:
+            warn_of_losses(output, merged, (x for shard in shards for x in read_paths(*shard)))
+        origins = np.concatenate([_origins(*shard) for shard in shards])
+        return publish(output, merged, batches, origins, problems, overwrite)
+
+
+def _origins(path: Path, record: Record) -> Origins:
+    origins = read_origins(path, record)
+    return unknown_origins(record["rows"]) if origins is None else origins
 
 
 def _batches(shards: list[tuple[Path, Record]]) -> Iterator[pa.RecordBatch]:

@@ -2,12 +2,11 @@
 
 import csv
 import io
-import re
 from pathlib import Path
 
 from timbre_torch.corpus.problems import Problem, Span, printable
 from timbre_torch.corpus.storage.atomic import replacing
-from timbre_torch.corpus.storage.tables import FORMULA_START
+from timbre_torch.corpus.storage.formulas import as_path, as_text, from_text
 from timbre_torch.corpus.storage.versions import check_version
 
 FORMAT_VERSION = 1
@@ -32,8 +31,8 @@ def write_problems(table: Path, problems: list[Problem]) -> None:
 
 
 def _cells(problem: Problem) -> list[object]:
-    path, (start, end) = re.sub(FORMULA_START, r"./\1", printable(problem.path)), problem.span
-    return [path, start or None, end, printable(problem.cause), FORMAT_VERSION]
+    path, cause = as_path(printable(problem.path)), as_text(printable(problem.cause))
+    return [path, problem.span.start or None, problem.span.end, cause, FORMAT_VERSION]
 
 
 def read_problems(table: Path) -> list[Problem]:
@@ -49,9 +48,9 @@ def read_problems(table: Path) -> list[Problem]:
                 for row in reader:
                     check_version(path, int(row["format_version"]), FORMAT_VERSION)
                     span = Span(float(row["start"] or 0), float(row["end"]) if row["end"] else None)
-                    problems.append(Problem(row["path"], span, row["cause"], failures))
+                    problems.append(Problem(row["path"], span, from_text(row["cause"]), failures))
                 is_ours = reader.fieldnames == _COLUMNS
-        except (csv.Error, ValueError, KeyError, TypeError):
+        except (csv.Error, ValueError, KeyError, TypeError, AttributeError):
             is_ours = False
         if not is_ours:
             raise FileExistsError(f"{printable(path)} is not as timbre-torch wrote it")
