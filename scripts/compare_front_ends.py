@@ -2,7 +2,7 @@
 
 python -m scripts.compare_front_ends [--seeds 3] [--tasks esc10 notes] [--folder results]
 
-It takes about an hour on one core. Finished runs are kept in the folder, and not repeated.
+It takes about half an hour on one core. Finished runs are kept in the folder, and not repeated.
 """
 
 import argparse
@@ -23,7 +23,8 @@ from torch import Tensor, nn
 import timbre_torch as tt
 from scripts.listener_data import data_path
 
-RATE, HOP, EPOCHS, BATCH = 16000, 160, 30, 16
+RATE, HOP = 16000, 160
+WIDTH, EPOCHS, BATCH = 64, 30, 16
 # A sine's power in the mel spectrogram over that in the cochleagram, so that the floors agree.
 MEL_GAIN = 128.0**2
 
@@ -88,7 +89,7 @@ def esc10() -> Task:
     ends = [int((clip.abs() > 1e-4 * clip.abs().max()).nonzero()[-1]) + 1 for clip in clips]
     looped = [clip[torch.arange(5 * RATE) % end] for clip, end in zip(clips, ends, strict=True)]
     labels, folds = (numbered([row[key] for row in rows]) for key in ("class", "fold"))
-    return Task(torch.stack(looped), labels, folds, 150)
+    return Task(torch.stack(looped), labels, folds, 130)
 
 
 def notes() -> Task:
@@ -115,21 +116,19 @@ def elsewhere(sounds: Tensor) -> Tensor:
 
 
 class Network(nn.Module):
-    """Three convolutions over (item, plane, channel, frame), and their mean and peak over time."""
+    """Three convolutions over time, and their mean and peak. Planes count as further channels."""
 
-    def __init__(self, planes: int, classes: int) -> None:
+    def __init__(self, channels: int, classes: int) -> None:
         super().__init__()
-        self.standardise = nn.BatchNorm1d(planes * 64)
-        self.convolutions = nn.Sequential()
-        for inputs, outputs, size in [(planes, 16, 5), (16, 32, 3), (32, 32, 3)]:
-            convolution = nn.Conv2d(inputs, outputs, size, 2, size // 2, bias=False)
-            self.convolutions.extend([convolution, nn.BatchNorm2d(outputs), nn.ReLU()])
-        self.decide = nn.Sequential(nn.Dropout(0.3), nn.Linear(2 * 32 * 8, classes))
+        self.convolutions = nn.Sequential(nn.Flatten(1, -2), nn.BatchNorm1d(channels))
+        for inputs in (channels, WIDTH, WIDTH):
+            convolution = nn.Conv1d(inputs, WIDTH, 3, stride=2, padding=1, bias=False)
+            self.convolutions.extend([convolution, nn.BatchNorm1d(WIDTH), nn.ReLU()])
+        self.decide = nn.Sequential(nn.Dropout(0.3), nn.Linear(2 * WIDTH, classes))
 
     def forward(self, frames: Tensor) -> Tensor:
-        maps = self.standardise(frames.flatten(1, -2)).unflatten(1, (-1, 64))
-        maps = self.convolutions(maps.contiguous(memory_format=torch.channels_last))
-        return self.decide(torch.cat([maps.mean(-1), maps.amax(-1)], 1).flatten(1))
+        maps = self.convolutions(frames)
+        return self.decide(torch.cat([maps.mean(-1), maps.amax(-1)], 1))
 
 
 @torch.no_grad()
@@ -140,9 +139,9 @@ def in_batches(module: nn.Module, inputs: Tensor) -> Tensor:
 def train(front_end: nn.Module, task: Task, chosen: Tensor, frames: Tensor, seed: int) -> Network:
     """A front end that cannot learn is not run again: its `frames` are cut instead."""
     torch.manual_seed(seed)
-    network = Network(frames[0, ..., 0].numel() // 64, int(task.labels.max()) + 1)
+    network = Network(frames[0, ..., 0].numel(), int(task.labels.max()) + 1)
     learned, draws = list(front_end.parameters()), torch.Generator().manual_seed(seed)
-    optimiser = torch.optim.AdamW([*network.parameters(), *learned], weight_decay=0.05)
+    optimiser = torch.optim.AdamW([*network.parameters(), *learned], weight_decay=0.05, fused=True)
     steps = EPOCHS * (len(chosen) // BATCH)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, steps)
     rarity = 1 / task.labels[chosen].bincount()

@@ -34,7 +34,7 @@ def in_onnx_runtime(model, example, shapes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", LISTED)
+@pytest.mark.parametrize("name", [*LISTED, "Cochleagram(power)", "Cochleagram(pcen)"])
 def test_a_listed_layer_gives_its_eager_result_at_any_length(name):
     (case,) = (case for case in CASES if case.name == name)
     layer, signal = Bound(case, case.build()), case.batch(0.3, 3)

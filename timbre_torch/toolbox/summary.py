@@ -1,6 +1,7 @@
 """From the descriptors of a sound to the entries of its summary."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -15,6 +16,7 @@ from timbre_torch.toolbox.descriptors import weighted
 from timbre_torch.toolbox.descriptors.vibrato import vibrato
 from timbre_torch.toolbox.pitch.partials import CLEAR_PITCH
 from timbre_torch.toolbox.recipes import Representations
+from timbre_torch.toolbox.representations.framing import Framing
 
 _PITCH_MARGIN = 0.1  # of strength, to either side of a clear pitch
 
@@ -27,15 +29,20 @@ def summarise(sound: Representations, names: list[str], presence: Presence | Non
         for name, features in catalogue.SUMMARISED.items()
         if columns.need(features, catalogue.FURTHER.get(name, ()))
     ]
+    # Representations with the same frames share the work of their statistics.
+    groups: dict[tuple[int, int, bool], dict[str, Tensor]] = {}
     for representation, wanted in catalogue.by_representation(needed).items():
         found = sound.descriptors(representation, wanted)
         named = {f"{representation}.{name}": found[name] for name in wanted}
         if numbers := [name for name in named if name in catalogue.GLOBAL]:
             table = torch.stack([named[name] for name in numbers], 1)
             columns.add(_entries(catalogue.SUMMARISED, numbers), table)
-        if tracks := [name for name in named if name not in catalogue.GLOBAL]:
-            values = torch.stack([named[name] for name in tracks], 1)
-            _add_statistics(columns, tracks, values, sound, representation, presence)
+        if tracks := {name: x for name, x in named.items() if name not in catalogue.GLOBAL}:
+            grid = cast(Framing, sound.toolbox._stage(representation).grid)
+            key = grid.period, grid.needs, representation == "harmonic"
+            groups.setdefault(key, {}).update(tracks)
+    for tracks in groups.values():
+        _add_statistics(columns, tracks, sound, presence)
     if columns.need(catalogue.VIBRATO):
         f0, rate = sound.partials.f0, sound.toolbox.harmonic.frame_rate
         present = presence or Presence.of(sound.waveform, sound.lengths, sound.toolbox.sample_rate)
@@ -45,13 +52,10 @@ def summarise(sound: Representations, names: list[str], presence: Presence | Non
 
 
 def _add_statistics(
-    columns: Columns,
-    tracks: list[str],
-    values: Tensor,
-    sound: Representations,
-    representation: str,
-    presence: Presence | None,
+    columns: Columns, curves: dict[str, Tensor], sound: Representations, presence: Presence | None
 ) -> None:
+    tracks, values = list(curves), torch.stack(list(curves.values()), 1)
+    representation = tracks[0].partition(".")[0]
     settings, grid = sound.settings, sound.toolbox._stage(representation).grid
     usual, further = (
         _entries(table, tracks) for table in (catalogue.SUMMARISED, catalogue.FURTHER)

@@ -10,6 +10,7 @@ from timbre_torch.dsp.arithmetic import matmul, safe_sqrt
 from timbre_torch.ops.basic.cutting import in_blocks, truncate
 from timbre_torch.ops.basic.elementwise import sum_of_squares
 from timbre_torch.ops.running.kernels import fused
+from timbre_torch.ops.running.tables import cached_tables
 from timbre_torch.ops.running.tiles import by_items, by_tiles
 
 
@@ -40,8 +41,12 @@ def channel_energy(signal: Tensor) -> Tensor:
 
 def hann_halves(hop: int, like: Tensor) -> Tensor:
     """(2, `hop`): the falling and the rising half of a window whose sum is 1."""
+    return cached_tables(_halves, like, hop)[0]
+
+
+def _halves(like: Tensor, hop: int) -> list[Tensor]:
     phase = torch.arange(2 * hop, dtype=like.dtype, device=like.device) * (math.pi / 2 / hop)
-    return (phase.cos().square() / hop).view(2, hop)
+    return [(phase.cos().square() / hop).view(2, hop)]
 
 
 @by_items()
