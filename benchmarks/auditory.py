@@ -11,11 +11,11 @@ from benchmarks.comparison import Comparison
 from benchmarks.harness import Call, clips, forward, with_backward
 from tests.reference import auditory as plain
 
-RATE = 44100
+RATE, FEW = 44100, 2
 
 
-def model(device: torch.device, preset: str = "listeners", seconds: float = 3) -> Call:
-    return forward(tt.AuditoryModel(RATE, preset=preset), clips(16, seconds), device)
+def model(device: torch.device, preset: str = "listeners", count: int = 16, seconds: float = 3) -> Call:
+    return forward(tt.AuditoryModel(RATE, preset=preset), clips(count, seconds), device)
 
 
 def all_sets(device: torch.device) -> Call:
@@ -23,13 +23,13 @@ def all_sets(device: torch.device) -> Call:
 
 
 def plain_version(_: torch.device) -> Call:
-    sounds = clips().double().numpy()
+    sounds = clips(FEW).double().numpy()
     return lambda: [plain.analyse(sound, RATE).roughness for sound in sounds]
 
 
 def daniel_weber(_: torch.device) -> Call:
     # It gets the clips at its own rate, so that it does not pay for resampling.
-    sounds = clips(rate=48000).double().numpy()
+    sounds = clips(FEW, rate=48000).double().numpy()
     return lambda: [metasona.roughness_daniel_weber(sound, 48000) for sound in sounds]
 
 
@@ -43,13 +43,12 @@ def nnaudio_step(device: torch.device) -> Call:
 
 
 PLAIN, METASONA = "The plain NumPy version", "metasona's Daniel and Weber roughness"
+against_few = partial(Comparison, share=FEW / 16)
 COMPARISONS = [
-    Comparison("`AuditoryModel`", model, PLAIN, plain_version),
-    Comparison(
-        '`AuditoryModel(preset="paper")`', partial(model, preset="paper"), PLAIN, plain_version
-    ),
-    Comparison("`AuditoryModel`", model, METASONA, daniel_weber),
-    Comparison("`TimbreFeatures`, all five sets", all_sets, METASONA, daniel_weber),
+    against_few("`AuditoryModel`", model, PLAIN, plain_version),
+    against_few('`AuditoryModel(preset="paper")`', partial(model, preset="paper"), PLAIN, plain_version),
+    against_few("`AuditoryModel`", model, METASONA, daniel_weber),
+    against_few("`TimbreFeatures`, all five sets", all_sets, METASONA, daniel_weber),
     Comparison(
         "`AuditorySpectrogram(trainable=True)`, with backward",
         our_step,
@@ -57,5 +56,5 @@ COMPARISONS = [
         nnaudio_step,
         5,
     ),
-    Comparison("`AuditoryModel`", model, "Itself on clips of 30 s", partial(model, seconds=30)),
+    against_few("`AuditoryModel`", model, "Itself on clips of 30 s", partial(model, count=FEW, seconds=30)),
 ]

@@ -16,6 +16,8 @@ class Comparison(NamedTuple):
     against: str
     baseline: Contender
     rounds: int = 3
+    share: float = 1
+    """Of our clips, that a slow baseline takes one by one. Its time is scaled up to all."""
 
 
 def report(comparisons: Iterable[Comparison], device: torch.device) -> None:
@@ -29,6 +31,7 @@ def _row(comparison: Comparison, device: torch.device) -> list[str]:
     measures = [partial(seconds, call, device, least=2) for call in calls]
     measures.append(partial(floor.seconds_in, floor.FFTS + floor.PRODUCTS, calls[0], device))
     ours, baseline, least = best_of(measures, comparison.rounds)
+    baseline /= comparison.share
     return [
         comparison.title,
         comparison.against,

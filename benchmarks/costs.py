@@ -21,7 +21,10 @@ LAYERS = {
     "TimbreFeatures(robust=True)": partial(tt.TimbreFeatures, robust=True),
     "AuditorySpectrogram(trainable=True)": partial(tt.AuditorySpectrogram, trainable=True),
 }
-OTHERS = {"TractFeatures(trainable=True)": partial(tt.TractFeatures, trainable=True)}
+OTHERS = {
+    "TractFeatures(trainable=True)": partial(tt.TractFeatures, trainable=True),
+    "Cochleagram": tt.Cochleagram,
+}
 # Items and seconds.
 TRAINING = {
     "AuditorySpectrogram(trainable=True)": (32, 4),
@@ -56,7 +59,7 @@ def report_gpu_work() -> None:
             "Operators once tables are cached",
             "Written for each clip",
         )
-        harness.print_table(header, map(_gpu_work, LAYERS))
+        harness.print_table(header, map(_gpu_work, [*LAYERS, "Cochleagram"]))
 
 
 def _call(
@@ -76,14 +79,14 @@ def _costs(name: str, device: torch.device) -> list[str]:
         partial(seconds, _call(forward, name, (1, 3), device), device),
         partial(seconds, batch, device, harness.ALL_THREADS),
     ]
-    base, ffts, transforms, backward, clip, threaded = best_of(measures, rounds=4)
+    base, ffts, transforms, backward, clip, threaded = best_of(measures, rounds=3)
     ratios = base / ffts, base / transforms, backward / base, ITEMS * clip / base, base / threaded
     memory = ", ".join(peak_memory(contender, device) for contender in contenders)
     return [f"`{name}`", f"{base:.3g} s", *(f"{ratio:.2f}" for ratio in ratios), memory]
 
 
 def _gpu_work(name: str) -> list[str]:
-    layer, works = LAYERS[name](RATE), []
+    layer, works = (LAYERS | OTHERS)[name](RATE), []
     with on_fake_cuda(layer):
         for items in (1, ITEMS):
             sounds = torch.empty(items, 3 * RATE, device="cuda")
@@ -98,7 +101,7 @@ def _gpu_work(name: str) -> list[str]:
 @torch.no_grad()
 def _second_call(name: str) -> Work:
     """Fake tensors are never cached. `meta` takes the same path, and is."""
-    layer, sounds = LAYERS[name](RATE).to("meta"), torch.empty(ITEMS, 3 * RATE, device="meta")
+    layer, sounds = (LAYERS | OTHERS)[name](RATE).to("meta"), torch.empty(ITEMS, 3 * RATE, device="meta")
     layer(sounds)
     with Work() as work:
         layer(sounds)

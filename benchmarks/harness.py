@@ -89,16 +89,17 @@ def _peak(contender: Contender, device: torch.device) -> int:
         Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     if device.type == "cuda":
         torch.cuda.reset_peak_memory_stats(device)
-    host, held = host_peak(), _device_peak(device)
+    host, held = host_memory(), _device_peak(device)
     call()
-    return _device_peak(device) - held or host_peak() - host
+    return _device_peak(device) - held or host_memory() - host
 
 
 def _device_peak(device: torch.device) -> int:
     return torch.cuda.max_memory_allocated(device) if device.type == "cuda" else 0
 
 
-def host_peak() -> int:
+def host_memory(entry: str = "VmHWM") -> int:
+    """The peak so far, or on Linux another entry of the process's status."""
     if sys.platform == "linux":
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+        return int(Path("/proc/self/status").read_text().split(f"{entry}:")[1].split()[0]) * 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -18,13 +18,13 @@ def ours(device: torch.device, trainable: bool = False) -> Call:
 
 
 def with_scipy(_: torch.device) -> Call:
-    sounds = clips(8, 5, PROGRAM_RATE).double().numpy()
+    sounds = clips(2, 5, PROGRAM_RATE).double().numpy()
     responses = plain.impulse_responses(PROGRAM_RATE)
     return lambda: [plain.filterbank(sound, responses, HOP) for sound in sounds]
 
 
 SCIPY = "Its filter bank alone by `oaconvolve`"
 COMPARISONS = [
-    Comparison("`TractFeatures`", ours, SCIPY, with_scipy),
-    Comparison("`TractFeatures(trainable=True)`", partial(ours, trainable=True), SCIPY, with_scipy),
+    Comparison("`TractFeatures`", ours, SCIPY, with_scipy, share=2 / 8),
+    Comparison("`TractFeatures(trainable=True)`", partial(ours, trainable=True), SCIPY, with_scipy, share=2 / 8),
 ]

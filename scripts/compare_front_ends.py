@@ -24,7 +24,7 @@ import timbre_torch as tt
 from scripts.listener_data import data_path
 
 RATE, HOP = 16000, 160
-WIDTH, EPOCHS, BATCH = 64, 30, 16
+WIDTH, EPOCHS, BATCH = 64, 20, 16
 # A sine's power in the mel spectrogram over that in the cochleagram, so that the floors agree.
 MEL_GAIN = 128.0**2
 
@@ -60,7 +60,6 @@ FRONT_ENDS = {
     "Log-mel less each band's mean": lambda: Mel(log_less_mean),
     "Mel with the same PCEN": lambda: Mel(cochleagram(compression="pcen").compression),
     "Cochleagram, trained": partial(cochleagram, trainable=True),
-    "Cochleagram with PCEN, trained": partial(cochleagram, compression="pcen", trainable=True),
 }
 
 

@@ -50,7 +50,7 @@ def _nothing_compiled():
 # Tracing for any length is several times as dear as for one shape. The analysers, and the stages
 # with a path of their own, get it. These run the same operations, and take one shape.
 ONE_SHAPE = re.compile(
-    r".*\((matlab|calibrated|refine)\)|.*\.(summary|spectrogram|forward\(b\))"
+    r".*\((matlab|calibrated|refine|power|pcen)\)|.*\.(summary|spectrogram|forward\(b\))"
     r"|ERBletFilterbank|LateralInhibition|Roughness|CQT|CQTDeconvolution"
     r"|TemporalEnvelope|FramedSignal|(STFT|ERB|Gammatone)Spectrogram|SwipePitch|HarmonicPartials"
     r"|GammachirpFilterbank|CenterSurround|TractAverage"

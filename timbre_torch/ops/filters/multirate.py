@@ -161,7 +161,8 @@ def _pooled_power(
     for table, weights, points, first in tiers:
         (filters, bins), fold = table.shape, points * framing.size
         run = folding.Run(range(filters), range(bins // fold))
-        band = folding.Spectra(spectra.narrow(-1, first, bins), 0, fold)
+        own = torch.view_as_complex(torch.view_as_real(spectra).narrow(-2, first, bins))
+        band = folding.Spectra(own, 0, fold)
         power = squared_modulus(fourier.ifft(band.filtered(run, folding.as_table(table, run))))
         by_hop = power.transpose(0, 1).reshape(filters, -1, points)
         shares.append(matmul(weights.reshape(filters, -1, points), by_hop.mT))

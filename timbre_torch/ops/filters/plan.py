@@ -193,10 +193,16 @@ def _folds(support: tuple[float, float], grid: FrameGrid, filters: Filters) -> r
 
 def endless_spectrum(half: Tensor, period: int, first: int, count: int) -> Tensor:
     """`count` bins from `first` on of a real signal's endless spectrum, given its `rfft`."""
-    mirrored = half[..., 1 : (period + 1) // 2].flip(-1).conj()
-    pieces = [
-        part[..., max(-start - offset, 0) : max(count - start - offset, 0)]
-        for start in range(-(first % period), count, period)
-        for offset, part in ((0, half), (half.shape[-1], mirrored))
-    ]
-    return torch.cat(pieces, dim=-1)
+    parts = torch.view_as_real(half)  # ONNX has few operators for complex numbers
+    pieces, at, stop = [], first, first + count
+    while at < stop:
+        place = at % period
+        if place < half.shape[-1]:
+            size = min(half.shape[-1] - place, stop - at)
+            pieces.append(parts.narrow(-2, place, size))
+        else:
+            size = min(period - place, stop - at)
+            real, imaginary = parts.narrow(-2, period - place - size + 1, size).flip(-2).unbind(-1)
+            pieces.append(torch.stack([real, -imaginary], -1))
+        at += size
+    return torch.view_as_complex(torch.cat(pieces, -2))
