@@ -14,7 +14,9 @@ from tests.reference import auditory as plain
 RATE, FEW = 44100, 2
 
 
-def model(device: torch.device, preset: str = "listeners", count: int = 16, seconds: float = 3) -> Call:
+def model(
+    device: torch.device, preset: str = "listeners", count: int = 16, seconds: float = 3
+) -> Call:
     return forward(tt.AuditoryModel(RATE, preset=preset), clips(count, seconds), device)
 
 
@@ -46,7 +48,9 @@ PLAIN, METASONA = "The plain NumPy version", "metasona's Daniel and Weber roughn
 against_few = partial(Comparison, share=FEW / 16)
 COMPARISONS = [
     against_few("`AuditoryModel`", model, PLAIN, plain_version),
-    against_few('`AuditoryModel(preset="paper")`', partial(model, preset="paper"), PLAIN, plain_version),
+    against_few(
+        '`AuditoryModel(preset="paper")`', partial(model, preset="paper"), PLAIN, plain_version
+    ),
     against_few("`AuditoryModel`", model, METASONA, daniel_weber),
     against_few("`TimbreFeatures`, all five sets", all_sets, METASONA, daniel_weber),
     Comparison(
@@ -56,5 +60,7 @@ COMPARISONS = [
         nnaudio_step,
         5,
     ),
-    against_few("`AuditoryModel`", model, "Itself on clips of 30 s", partial(model, count=FEW, seconds=30)),
+    against_few(
+        "`AuditoryModel`", model, "Itself on clips of 30 s", partial(model, count=FEW, seconds=30)
+    ),
 ]

@@ -101,7 +101,10 @@ def _gpu_work(name: str) -> list[str]:
 @torch.no_grad()
 def _second_call(name: str) -> Work:
     """Fake tensors are never cached. `meta` takes the same path, and is."""
-    layer, sounds = (LAYERS | OTHERS)[name](RATE).to("meta"), torch.empty(ITEMS, 3 * RATE, device="meta")
+    layer, sounds = (
+        (LAYERS | OTHERS)[name](RATE).to("meta"),
+        torch.empty(ITEMS, 3 * RATE, device="meta"),
+    )
     layer(sounds)
     with Work() as work:
         layer(sounds)

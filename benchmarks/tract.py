@@ -26,5 +26,11 @@ def with_scipy(_: torch.device) -> Call:
 SCIPY = "Its filter bank alone by `oaconvolve`"
 COMPARISONS = [
     Comparison("`TractFeatures`", ours, SCIPY, with_scipy, share=2 / 8),
-    Comparison("`TractFeatures(trainable=True)`", partial(ours, trainable=True), SCIPY, with_scipy, share=2 / 8),
+    Comparison(
+        "`TractFeatures(trainable=True)`",
+        partial(ours, trainable=True),
+        SCIPY,
+        with_scipy,
+        share=2 / 8,
+    ),
 ]

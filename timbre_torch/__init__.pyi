@@ -26,6 +26,7 @@ from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
 from .mps.spectrum import ModulationPowerSpectrum
 from .notes.finding import find_notes
+from .psychoacoustics.fluctuation import FluctuationOutput, FluctuationStrength
 from .toolbox.model import TimbreToolbox
 from .toolbox.pitch.partials import HarmonicPartials, Partials
 from .toolbox.pitch.swipe import Pitch, SwipePitch
@@ -61,6 +62,8 @@ __all__ = [
     "Extraction",
     "Feature",
     "FeatureScaler",
+    "FluctuationOutput",
+    "FluctuationStrength",
     "FrameFeatures",
     "FramedSignal",
     "GammachirpFilterbank",

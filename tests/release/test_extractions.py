@@ -33,6 +33,8 @@ class Stored:
         if name.endswith(".csv"):
             self.about = json.loads(Path(f"{name}.json").read_bytes())
             self.rows = pd.read_csv(name)
+            if self.about.get("csv", {}).get("apostrophes"):  # which keep text from being run
+                self.rows = self.rows.replace(r"^'([=+\-@])", r"\1", regex=True)
         else:
             self.about = json.loads(pyarrow.parquet.read_schema(name).metadata[b"timbre_torch"])
             self.rows = pd.read_parquet(name)
