@@ -41,17 +41,15 @@ def as_bytes(container, codec, rate, *tracks, retime=None, muxer=None, encoder=N
         if default is not None:
             streams[default].disposition = av.stream.Disposition.default.value
         for stream in streams:
-            if codec == "wavpack":
-                stream.format = "s16p"
-            elif codec == "libopencore_amrnb":
-                stream.bit_rate = 12200
+            if codec in ("wavpack", "tta"):  # whose default is 8 bits
+                stream.format = "s16p" if codec == "wavpack" else "s16"
             else:
                 stream.bit_rate = 64000 * len(stream.layout.channels)
         for stream, track in zip(streams, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(track.reshape(1, -1), "s16", stream.layout.name)
             frame.sample_rate, frame.pts = rate, 0
             for packet in [*stream.encode(frame), *stream.encode()]:
-                if retime and packet.size:
+                if retime:
                     if (time := retime(float(packet.pts * packet.time_base))) is None:
                         continue
                     packet.pts = packet.dts = round(time / packet.time_base)

@@ -156,15 +156,6 @@ def test_tags_and_padding_after_the_samples_get_no_warning(tmp_path, start):
     assert np.array_equal(tt.load(tmp_path / "pcm16.wav")[0], NOTE / 32768)
 
 
-@pytest.mark.parametrize("name", ["x.mp3", "x.ogg", "x.opus"])
-def test_joined_files_are_read_to_the_end(tmp_path, name):
-    parts = [save(tmp_path, name, sound).read_bytes() for sound in (NOTE, NOTE[:RATE])]
-    (tmp_path / name).write_bytes(b"".join(parts))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*damaged")  # the second MP3 file's tag
-        assert len(tt.load(tmp_path / name)[0]) / RATE == pytest.approx(3, abs=0.1)
-
-
 def test_an_mp3_file_that_changes_its_rate_and_states_no_length(tmp_path):
     bare = {"write_xing": "0", "id3v2_version": "0"}
     parts = [

@@ -17,6 +17,7 @@ SIGNATURES = {
     "mp4": rb"\0\0..ftyp[ -~]{3}",
     "matroska": rb"\x1aE\xdf\xa3.{1,8}B[\x82\x86\xf7]",
     "asf": rb"0&\xb2u\x8ef\xcf\x11\xa6\xd9",
+    "flv": rb"FLV\x01[\x01\x04\x05]\0\0\0\x09",
     "avi": rb"RIFF....AVI LIST",
     # The block that holds the first channel's first sample.
     "wavpack": rb"wvpk.{4}[\x02-\x10]\x04.{6}\0{4}(?!\0{4}).{5}[\x08-\x0f\x18-\x1f]",

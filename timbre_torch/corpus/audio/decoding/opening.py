@@ -80,6 +80,8 @@ def _open_chunked(source: Source) -> Stream:
         file = stated.measured()
         has_outgrown = (true := file.with_true_header()) is None
         mended = true or source.part((0, sum(file.data)))
+    elif stated.magic == b"riff":  # libsndfile would take the rest of a W64 file for samples
+        mended = source.part((0, min(source.size, sum(file.data))))
     form = wave_format(source, file.chunks)
     stream: Stream
     if form and (used := used_bytes(source, form, file.data)):

@@ -48,11 +48,13 @@ class _Stretch(NamedTuple):
     samples: int
     last_samples: int
     follows_a_loss: bool
+    is_full: bool
 
 
 class OggShape(NamedTuple):
     end: int
-    """Where the next recording begins, as in a capture of a radio stream, or else the size."""
+    following: int | None
+    """Where another recording begins, as in a capture of a radio stream."""
     is_complete: bool
     is_plain: bool
     """It has one stream, whose clock counts exactly the samples of its packets."""
@@ -63,19 +65,18 @@ class OggShape(NamedTuple):
 
 def survey_ogg(source: Source) -> OggShape:
     streams: dict[int, _Logical] = {}
-    end, has_begun, has_ended = source.size, False, False
+    end, following, has_begun, has_ended = 0, None, False, False
     for page in _pages(source):
         if page.flags & _BEGINS and has_begun:
-            end = page.offset
+            following = page.offset
             break
         has_begun, has_ended = not page.flags & _BEGINS, bool(page.flags & _ENDS)
         streams.setdefault(page.serial, _Logical()).add(page)
-        last_end = page.end
-    if has_ended and end == source.size:
-        end = last_end
+        end = page.end
     found = list(streams.values())
     return OggShape(
-        end,
+        end if has_ended else following or source.size,
+        following,
         has_ended,
         len(found) == 1 and found[0].keeps_time(),
         any(stream.has_surround_order() for stream in found),
@@ -124,9 +125,9 @@ class _Logical:
             elif self._timing and (length := self._timing.samples(packet)) is not None:
                 lengths.append(length)
         if lengths and page.granule >= 0:
-            first, count = self._packets, len(lengths)
+            packets = self._packets, len(lengths), sum(lengths), lengths[-1]
             self._stretches.append(
-                _Stretch(page.granule, first, count, sum(lengths), lengths[-1], is_lost)
+                _Stretch(page.granule, *packets, is_lost, len(page.lacing) == 255)
             )
         self._packets += len(lengths)
 
@@ -164,7 +165,9 @@ class _Logical:
         """A page tells how much is missing, but not between which of its packets.
 
         Most programs start a page after a gap. FFmpeg ends one as soon as it spans a certain time,
-        so there a page that spans more has its gap before its last packet.
+        so there a page that spans more has its gap before its last packet, and for any other the
+        middle is the best guess. A jump on the first page is a late start, unless FFmpeg ended
+        that page early.
         """
         if self._timing is None or self._timing.rate <= 0:
             return
@@ -174,10 +177,14 @@ class _Logical:
         usual = median([one.samples for jump, one in pages[:-1] if jump <= least] or [rate])
         comments = b"".join(self._headers[1:2])[:64]
         is_ffmpegs = b"Lavf" in comments or b"ffmpeg" in comments
-        for jump, stretch in (page for page in pages if page[0] > least):
-            overran = jump + stretch.samples - stretch.last_samples >= usual
-            is_late = is_ffmpegs and overran and not stretch.follows_a_loss
-            if packet := stretch.first + is_late * (stretch.count - 1):
+        for jump, page in (one for one in pages if one[0] > least):
+            packet = page.first
+            ended_early = page.samples + page.last_samples <= usual and not page.is_full
+            may_be_inside = page.first > 0 or (ended_early and len(pages) > 1)
+            if is_ffmpegs and may_be_inside and not page.follows_a_loss:
+                overran = jump + page.samples - page.last_samples >= usual
+                packet += page.count - 1 if overran else page.count // 2
+            if packet:
                 yield packet, jump / rate
 
 

@@ -28,27 +28,25 @@ class Part(NamedTuple):
 
 def split_parts(source: Source) -> Iterator[Part]:
     """Each as a file of its own, without the tags in front of it. Most files have one."""
-    while source.size:
-        start = after_tags(source, 0)
-        head = source.read(start, HEAD_BYTES)
-        if mpeg.is_mpeg(source, start):
-            part, end = mpeg.first_recording(source, start)
+    if (start := after_tags(source, 0)) >= source.size:
+        yield Part(source)
+    while start < source.size:
+        source = source.part((start, source.size))
+        head = source.read(0, HEAD_BYTES)
+        if mpeg.is_mpeg(source, 0):
+            part, end = mpeg.first_recording(source)
             yield Part(part)
         elif head.startswith(b"OggS"):
-            source = source.part((start, source.size))
             shape = survey_ogg(source)
-            end = _next_file(source, shape.end)
-            yield Part(source.part((0, end)), shape)
+            end = min(_next_file(source, shape.end), shape.following or source.size)
+            yield Part(source.part((0, shape.end)), shape)
         elif container := container_of(head):
-            source = source.part((start, source.size))
             end = _end(source, container)
             yield Part(source.part((0, end)))
         else:
             yield Part(source)
             return
-        source = source.part((end, source.size))
-        if after_tags(source, 0) >= source.size:
-            return
+        start = after_tags(source, end)
 
 
 def _end(source: Source, container: str) -> int:
@@ -65,7 +63,7 @@ def _end(source: Source, container: str) -> int:
             if end < source.size or not chunked.may_hold_more:
                 return end
         return _search(source, own, max(1, chunked.data.offset), _LONGEST_STREAMED)
-    return _search(source, own, HEAD_BYTES if container != "amr" else 1)
+    return _search(source, own, 1)
 
 
 def _search(source: Source, signature: bytes, start: int, reach: int | None = None) -> int:
@@ -74,10 +72,8 @@ def _search(source: Source, signature: bytes, start: int, reach: int | None = No
 
 def _next_file(source: Source, end: int) -> int:
     """Where one begins after another's end, past any padding or a server's line ends."""
-    start = after_tags(source, after_zeros(source, end))
-    if start > after_zeros(source, end) and mpeg.is_mpeg(source, start):
-        return after_zeros(source, end)
-    if mpeg.starts_with_summary(source, start):
+    start = after_tags(source, tags := after_zeros(source, end))
+    if mpeg.starts_with_summary(source, start) or (start > tags and mpeg.is_mpeg(source, start)):
         return start
     return _search(source, ANY_SIGNATURE, max(1, start), HARMLESS_SURPLUS)
 

@@ -37,6 +37,6 @@ def after_zeros(source: Source, offset: int) -> int:
         offset += len(block) - len(rest := block.lstrip(b"\0"))
         if rest:
             break
-    # The zeros with which an MP4 file starts are no padding.
-    box = source.read(offset, 6).find(b"ftyp")
-    return max(start, offset + box - 4) if box >= 0 else offset
+    # The zeros with which an MP4 or MPEG file starts are no padding.
+    own = re.match(rb"(.{1,2})ftyp|(\x01\xba)", source.read(offset, 6), re.DOTALL)
+    return max(start, offset - 4 + len(own[1] or own[2])) if own else offset
