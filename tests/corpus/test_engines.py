@@ -69,7 +69,7 @@ def test_a_writer_without_work_lets_the_others_go(corpus, as_rank):
     assert command(*arguments) == 0
     store = as_rank(0)
     assert command(*arguments) == 0
-    assert store.num_keys() == 1  # or the next command would wait for ever
+    assert store.check(["timbre-torch/0/1/start"])  # or the next command would wait for ever
     as_rank(1)
     assert command(*arguments) == 0
 
@@ -78,7 +78,7 @@ def test_the_writer_takes_over_from_a_machine_that_has_gone(corpus, as_rank, mon
     expected, store, work = tt.extract(corpus, **CHEAP).table, as_rank(0), torchrun.Team._work
 
     def after_another_took_a_task(*arguments):
-        store.queue_pop("timbre-torch/0/tasks", block=False)
+        store.add("timbre-torch/0/1/claimed", 1)
         return work(*arguments)
 
     monkeypatch.setattr(torchrun.Team, "_work", after_another_took_a_task)

@@ -1,6 +1,7 @@
 """Running under torchrun. Rank 0 is the writer, and every rank takes tasks from one queue.
 
-The queues live in torchrun's own key-value store, so no process group is needed.
+The queues live in torchrun's own key-value store, so no process group is needed. They are
+numbered keys, since the store has queues of its own only from torch 2.8 on.
 """
 
 import io
@@ -48,11 +49,14 @@ class Team:
 
     def __init__(self, device: str | None) -> None:
         self._device = choose_device(device, int(os.environ["LOCAL_RANK"]))
-        store, rank, self._size = next(dist.rendezvous("env://"))  # type: ignore[attr-defined]
-        # The store outlives a restart of the processes.
+        store, self._rank, self._size = next(dist.rendezvous("env://"))  # type: ignore[attr-defined]
+        # The store outlives a restart of the processes, and a program may extract more than once.
         attempt = os.environ.get("TORCHELASTIC_RESTART_COUNT", "0")
-        self._store = dist.PrefixStore(f"timbre-torch/{attempt}", store)  # type: ignore[attr-defined]
-        self.is_writer: bool = rank == 0
+        run = store.add(f"timbre-torch/{attempt}/runs/{self._rank}", 1)
+        self._store = dist.PrefixStore(f"timbre-torch/{attempt}/{run}", store)  # type: ignore[attr-defined]
+        self.is_writer: bool = self._rank == 0
+        self._heard = [0] * self._size
+        """The reports that the writer has had from each rank."""
 
     def lead(self, settings: Settings, tasks: Iterator[Task]) -> Generator[Report, None, None]:
         """The writer's engine."""
@@ -61,12 +65,12 @@ class Team:
         for task in tasks:
             count, message = count + 1, pickle.dumps(task)
             unfinished |= dict.fromkeys(task.keys - task.settled, message)
-            self._store.queue_push("tasks", message)
+            self._store.set(f"tasks/{count}", message)  # type: ignore[arg-type]
         self._store.set("start", pickle.dumps((settings, count)))  # type: ignore[arg-type]
         with closing(self._work(settings, count)) as own:
             last_heard = time.monotonic()
             while unfinished:
-                if reports := [*self._drain("reports"), *filter(None, [next(own, None)])]:
+                if reports := [*self._new_reports(), *filter(None, [next(own, None)])]:
                     for report in reports:
                         for outcome in report.outcomes:
                             unfinished.pop(outcome.key, None)
@@ -92,8 +96,8 @@ class Team:
             time.sleep(_POLL_SECONDS)
         if start := _read(self._store.get("start")):
             with closing(self._work(*start)) as reports:
-                for report in reports:
-                    self._store.queue_push("reports", pickle.dumps(report))
+                for number, report in enumerate(reports):
+                    self._store.set(f"reports/{self._rank}/{number}", pickle.dumps(report))  # type: ignore[arg-type]
 
     def dismiss(self) -> None:
         """Let those go that still wait for work, since the writer has none."""
@@ -102,14 +106,22 @@ class Team:
     def _work(self, settings: Settings, tasks: int) -> Generator[Report, None, None]:
         # Of a few long recordings, one that waits here would be missed by an idle process.
         decode_ahead = tasks >= _TASKS_EACH_TO_DECODE_AHEAD * self._size
-        return Worker(settings, self._device).run(self._drain("tasks"), decode_ahead=decode_ahead)
+        return Worker(settings, self._device).run(self._claim(tasks), decode_ahead=decode_ahead)
 
-    def _drain(self, queue: str) -> Iterator[Any]:
-        while True:
-            try:
-                yield _read(self._store.queue_pop(queue, block=False))
-            except dist.QueueEmptyError:
-                return
+    def _claim(self, tasks: int) -> Iterator[Task]:
+        while (number := self._store.add("claimed", 1)) <= tasks:
+            yield self._take(f"tasks/{number}")
+
+    def _new_reports(self) -> Iterator[Report]:
+        for rank in range(1, self._size):
+            while self._store.check([key := f"reports/{rank}/{self._heard[rank]}"]):
+                self._heard[rank] += 1
+                yield self._take(key)
+
+    def _take(self, key: str) -> Any:
+        message = self._store.get(key)
+        self._store.delete_key(key)
+        return _read(message)
 
 
 @contextmanager
