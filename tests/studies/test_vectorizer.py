@@ -2,12 +2,14 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import torch
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
 
 import timbre_torch as tt
 from tests.helpers import assert_same_features, note
@@ -31,6 +33,12 @@ def test_rows_are_each_sounds_own_features_in_order():
         lambda paths: np.array(list(map(str, paths))),
         lambda paths: pd.Series(list(map(str, paths)), index=[5, 3]),
         lambda paths: pd.DataFrame({"path": paths}),
+        lambda paths: np.array(paths)[:, None],
+        lambda paths: np.array([[str(path)] for path in paths]),
+        lambda paths: pa.chunked_array([[str(path)] for path in paths]),
+        lambda paths: pa.table({"audio": [path.read_bytes() for path in paths]}),
+        lambda paths: pa.array([tt.load(path)[0].numpy() for path in paths]),
+        lambda paths: [tt.load(paths[0])[0][None], tt.load(paths[1])[0][:, None].numpy()],
         lambda paths: np.stack([tt.load(path)[0].double().numpy() for path in paths]),
         lambda paths: [paths[0], tt.load(paths[1])[0].requires_grad_()],
     ],
@@ -60,6 +68,8 @@ def test_a_pipeline_can_be_tuned_saved_and_used(band):
         (np.zeros(100), ValueError, "put a single waveform in a list"),
         ([np.zeros((2, 100))], ValueError, "mix channels first"),
         ([np.zeros(9), np.zeros(9, np.int16)], TypeError, "sound 1 is torch.int16"),
+        (np.zeros((2, 9), np.int16), TypeError, "scale integer samples"),
+        (pa.array([None], pa.string()), TypeError, "sound 0 is missing"),
         ([np.full(9, np.nan)], ValueError, "sound 0 holds samples that are NaN"),
         (pd.DataFrame({"path": ["a"], "label": ["b"]}), ValueError, "one column"),
     ],
@@ -72,3 +82,14 @@ def test_bad_input_is_named(sounds, error, message):
 def test_fit_checks_the_options():
     with pytest.raises(ValueError, match="did you mean 'tract'"):
         TimbreVectorizer(RATE, sets=["tracts"]).fit()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:X holds integers", "ignore:Skipping check check_array_api")
+def test_it_passes_the_checks_of_scikit_learn():
+    vectorizer = TimbreVectorizer(8000, features=["cqt.*.mean"])
+    results = estimator_checks.check_estimator(vectorizer)
+    assert sum(result["status"] == "passed" for result in results) >= 35
+    # The tag that frees the length of a waveform also turns these off, though they apply.
+    for name in ("complex_data", "dtype_object", "estimators_nan_inf", "fit1d", "fit2d_predict1d"):
+        getattr(estimator_checks, f"check_{name}")("TimbreVectorizer", vectorizer)

@@ -2,14 +2,18 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import torch
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_array
 from torch import Tensor
 
 from timbre_torch.corpus.audio.batching import batch_by_length
@@ -65,12 +69,17 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         self.device = device
 
     def fit(self, X: object = None, y: object = None) -> Self:
-        """Check the options."""
+        """Check the options, and a matrix of waveforms. No file is read."""
         self._build()
+        if _is_matrix(X):
+            _checked_matrix(X)
         return self
 
     def transform(self, X: Iterable[Any]) -> NDArray[np.float32]:
-        """Map paths, or waveforms (time,) of any lengths, to (sound, feature).
+        """Map sounds to (sound, feature).
+
+        A sound is a path, the bytes of a file, or a waveform (time,) of any length. `X` is a list
+        of them, one column of NumPy, pandas or pyarrow, or a matrix (sound, time).
 
         Raises:
             AudioFileError: A file cannot be read. `extract` goes on in that case.
@@ -93,6 +102,9 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.requires_fit, tags.input_tags.string = False, True
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        # This alone declares that there is no `n_features_in_`: a waveform may have any length.
+        tags.no_validation = True
         return tags
 
     def _build(self) -> TimbreFeatures:
@@ -107,21 +119,65 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         )
 
     def _waveforms(self, sounds: Iterable[Any]) -> Iterator[Tensor]:
-        if isinstance(sounds, str | os.PathLike):
-            raise TypeError(f"X must be a list of sounds, got the one path {str(sounds)!r}")
-        if isinstance(sounds, pd.DataFrame):
-            if sounds.shape[1] != 1:
-                raise ValueError(f"X must be one column of sounds, got {sounds.shape[1]} columns")
-            sounds = sounds.iloc[:, 0]
-        for index, sound in enumerate(sounds):
-            if isinstance(sound, str | os.PathLike):
+        for index, sound in enumerate(_as_sounds(sounds)):
+            if isinstance(sound, list | tuple | np.ndarray) and _is_one_cell(sound):
+                sound = sound[0]
+            if isinstance(sound, str | os.PathLike | bytes):
                 yield load(sound, sample_rate=self.sample_rate)[0]
             else:
                 yield _checked(sound, index)
 
 
+def _as_sounds(table: Any) -> Iterable[Any]:
+    if isinstance(table, str | os.PathLike | bytes):
+        shown = "file's bytes" if isinstance(table, bytes) else f"path {str(table)!r}"
+        raise TypeError(f"X must be a list of sounds, got the one {shown}")
+    if isinstance(table, pd.DataFrame | pa.Table | pa.RecordBatch):
+        if table.shape[1] != 1:
+            raise ValueError(f"X must be one column of sounds, got {table.shape[1]} columns")
+        table = table.iloc[:, 0] if isinstance(table, pd.DataFrame) else table.column(0)
+    if isinstance(table, pa.Array | pa.ChunkedArray):
+        return (cell.as_py() for cell in table)
+    if not isinstance(table, Iterable) and hasattr(table, "__array__"):
+        table = np.asarray(table)
+    if _is_matrix(table):
+        return _checked_matrix(table)
+    sounds: Iterable[Any] = table
+    return sounds
+
+
+def _is_matrix(table: Any) -> bool:
+    """Of numbers, as scikit-learn passes them."""
+    if not isinstance(table, np.ndarray):
+        return bool(sparse.issparse(table))
+    is_numeric = table.dtype.kind in "fiuc" or isinstance(next(table.flat, None), float)
+    return is_numeric and table.ndim in (1, 2) and len(table) > 0
+
+
+def _checked_matrix(matrix: Any) -> NDArray[Any]:
+    if matrix.ndim == 1:
+        raise ValueError("Reshape your data: put a single waveform in a list")
+    if matrix.dtype.kind in "iu" and matrix.dtype.itemsize > 2:
+        # scikit-learn asks that these be taken. Narrower ones are surely unscaled, and are refused.
+        warnings.warn("X holds integers, which were not scaled; full scale is ±1", stacklevel=2)
+        matrix = matrix.astype(np.float32)
+    dtype = np.float32 if matrix.dtype == object else None
+    checked: NDArray[Any] = check_array(matrix, dtype=dtype, input_name="X")
+    return checked
+
+
+def _is_one_cell(row: Any) -> bool:
+    """A row of a column (n, 1), as a `ColumnTransformer` hands it over."""
+    is_single = getattr(row, "ndim", 1) > 0 and len(row) == 1
+    return is_single and (isinstance(row[0], str | os.PathLike | bytes) or np.ndim(row[0]) > 0)
+
+
 def _checked(sound: Any, index: int) -> Tensor:
-    waveform = sound if isinstance(sound, Tensor) else torch.from_numpy(np.array(sound))
+    if not isinstance(sound, Tensor) and (sound := np.array(sound)).dtype.kind not in "fiucb":
+        raise TypeError(f"sound {index} is missing, or neither a path nor a waveform")
+    waveform = torch.as_tensor(sound)
+    if waveform.ndim == 2 and 1 in waveform.shape:  # one channel
+        waveform = waveform.flatten()
     if waveform.ndim != 1 or len(waveform) == 0:
         raise ValueError(
             f"sound {index} must be a path or a waveform (time,), got shape "
