@@ -81,7 +81,7 @@ class Layer(nn.Module):
         setattr(self, name, value.to(like.device))
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
-        super()._save_to_state_dict(destination, prefix, keep_vars)  # type: ignore[no-untyped-call]
+        super()._save_to_state_dict(destination, prefix, keep_vars)
         note_meaning(self, getattr(destination, "_metadata", {}).get(prefix[:-1], {}))
 
     def _load_from_state_dict(

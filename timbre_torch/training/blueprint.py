@@ -118,7 +118,7 @@ def _is_built_alike(stage: nn.Module, usual: nn.Module) -> bool:
 
 def _guess_options(layer: nn.Module) -> Options:
     """For a pickle of version 0.1, from the attributes of the same names. `describe` checks it."""
-    options = {}
+    options: Options = {}
     for name in inspect.signature(type(layer)).parameters:
         if name == "trainable":
             options[name] = bool(layer.state_dict())

@@ -29,8 +29,8 @@ def anchors_of(layer: nn.Module) -> Anchors:
         for key, anchor in anchors_of(child).items()
     }
     if hasattr(layer, "_bounds") and getattr(layer, "change", None) is not None:  # a `Quantity`
-        start_and_bounds = np.broadcast_arrays(layer.initial_value, *vars(layer)["_bounds"])
-        anchors["change"] = np.ravel(start_and_bounds).tolist()
+        start, bounds = vars(layer)["_constants"]["initial"], vars(layer)["_bounds"]
+        anchors["change"] = np.ravel(np.broadcast_arrays(start, *bounds)).tolist()
     # A layer that translates its quantities does so with its constants.
     if hasattr(layer, "_learned_quantities"):
         constants = [x for array in vars(layer)["_constants"].values() for x in array.flat]

@@ -67,9 +67,10 @@ def encode(value: Any, *, is_stage: bool = False) -> Any:
         value = value.item()
     if value is None or isinstance(value, bool):
         return value
-    for abstract, plain in ((str, str), (numbers.Integral, int), (numbers.Real, float)):
-        if isinstance(value, abstract):
-            return plain(value)
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
     if isinstance(value, Mapping) and all(isinstance(key, str) and key != KIND for key in value):
         return {str(key): inner(one) for key, one in value.items()}
     if isinstance(value, nn.Module) and (options := options_of(value)) is not None:

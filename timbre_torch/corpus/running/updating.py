@@ -165,7 +165,8 @@ class EarlierTable:
 
     def _failures_elsewhere(self, inputs: Inputs) -> list[Problem]:
         """They stay on the list for as long as their files exist and no run takes them up."""
-        listed = {normal_path(one.path) for one in [*inputs.entries, *inputs.unlisted]}
+        listed = {normal_path(entry.path) for entry in inputs.entries}
+        listed |= {normal_path(problem.path) for problem in inputs.unlisted}
         failures = (one for one in self._problems if one.is_failure)
         return [x for x in failures if normal_path(x.path) not in listed and Path(x.path).exists()]
 

@@ -51,7 +51,7 @@ class Journal:
                 f"{self._name} holds an unfinished run {conflict}. Finish it with its own command, "
                 "choose another output, or discard it with --overwrite (overwrite=True)"
             )
-        record = {"library_version": VERSION, "settings": settings}
+        record: dict[str, Any] = {"library_version": VERSION, "settings": settings}
         record = {**(record if conflict or not old else old), "sources": sources}
         if (version := record["library_version"]) != VERSION:
             warnings.warn(f"timbre-torch {version} began the run in {self._name}", stacklevel=2)
@@ -78,8 +78,11 @@ class Journal:
         """Into a new file, since writing to damaged pages could spoil sound ones."""
         old, partial = self._database, partial_path(self._path)
         is_version_1 = mending.is_version_1(old)
-        is_only_old = is_version_1 and self._stored_record()
-        is_only_old = is_only_old and mending.has_sound_pages(old, self._path)
+        is_only_old = (
+            is_version_1
+            and mending.has_sound_pages(old, self._path)
+            and bool(self._stored_record())
+        )
         try:
             with closing(connect(partial, locks=self._locks)) as new:
                 with new:
