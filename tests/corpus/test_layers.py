@@ -112,6 +112,18 @@ def test_a_front_end_gives_its_statistics_and_its_frames(corpus):
     assert (used["class"], used["options"]["frame_rate"]) == ("AuditorySpectrogram", 50)
 
 
+def test_a_front_end_with_planes(corpus):
+    layer = trained(tt.Cochleagram(8000, compression="pcen", modulation_rates=[80], trainable=True))
+    table = tt.extract(corpus, layer=layer, frames="f").table
+    for row, expected in enumerate(alone(layer, table)):
+        about, arrays = frames_of(table, row)
+        assert_near(features_of(table)[row], over_time(expected), 1e-4)
+        assert_near(arrays["layer.output"], expected, 1e-4)
+    assert about["axes"] == {"layer.output": ["layer.plane", "layer.frequency", "layer.time"]}
+    depth = table["layer.plane_2.channel_9.mean"][-1].as_py()
+    assert depth == pytest.approx(expected[1, 8].mean().item(), abs=1e-4)
+
+
 def test_outputs_with_names_and_without_frames(corpus):
     named = tt.FrameFeatures(8000, features=["cqt.coefficient_[23]"])
     table = tt.extract(corpus, layer=named, frames="f", features="*_3.std").table

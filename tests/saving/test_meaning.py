@@ -27,6 +27,8 @@ def pair(kind, **changes):
         (tt.AuditorySpectrogram, "sample_rate", 8050),
         (tt.AuditorySpectrogram, "filters_per_erb", 1),
         (tt.AuditoryModel, "preset", "paper"),
+        (tt.Cochleagram, "max_frequency", 3000),
+        (tt.Cochleagram, "frame_rate", 50),  # which sets the default window
         (tt.CQT, "filter_scale", 0.5),
         (tt.GammachirpFilterbank, "min_frequency", 100),
         (tt.ModulationFilter, "bubble", tt.Bubble(3, 10)),
@@ -47,6 +49,7 @@ def test_the_option_is_named_and_nothing_is_loaded(kind, name, value):
         (tt.AuditorySpectrogram, {"frame_rate": 30}),
         (tt.AuditorySpectrogram, {"sample_rate": 8000.0, "max_frequency": 4000}),
         (tt.AuditoryModel, {"full_scale_db": 94}),
+        (tt.Cochleagram, {"frame_rate": 50, "window": 0.03, "modulation_rates": [100]}),
         (tt.CQT, {"hop": 0.1}),
         (tt.TractFeatures, {"frame_rate": 200}),
         (tt.ModulationFilter, {"sample_rate": 16000, "iterations": 3}),
