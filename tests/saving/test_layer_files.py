@@ -101,6 +101,13 @@ def test_a_replaced_stage_is_kept(name, stage, through_a_file):
     assert torch.equal(through_a_file(layer)(SOUND), layer(SOUND))
 
 
+def test_the_loss_of_a_hook_is_told(through_a_file):
+    layer = spectrogram()
+    layer.inhibition.register_forward_hook(lambda _, __, output: 2 * output)
+    with pytest.warns(UserWarning, match="hooks are not kept"):
+        through_a_file(layer)
+
+
 def test_a_stage_deep_inside_is_kept(through_a_file):
     layer = tt.TimbreFeatures(8000, features=["auditory.spectral_centroid"])
     layer.analysers["auditory"].inhibition = tt.LateralInhibition(strength=0.1)

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias, cast
 
@@ -30,6 +31,8 @@ def describe(layer: nn.Module) -> Blueprint:
     tensors = [*layer.parameters(), *layer.buffers()]
     if any(tensor.is_meta for tensor in tensors):
         raise ValueError("the layer is on the meta device, where it has no weights")
+    if any(one._forward_hooks or one._forward_pre_hooks for one in layer.modules()):
+        warnings.warn("the layer's hooks are not kept, so its copy runs without them", stacklevel=4)
     weights = layer.state_dict()
     for key, tensor in weights.items():
         weights[key] = tensor.to("cpu", copy=True)

@@ -19,7 +19,7 @@ from timbre_torch.corpus.settings import differences
 from timbre_torch.corpus.storage.assembly import Listing
 from timbre_torch.corpus.storage.formulas import as_path
 from timbre_torch.corpus.storage.journal import Journal
-from timbre_torch.corpus.storage.origins import state_of
+from timbre_torch.corpus.storage.origins import as_origins, state_of
 from timbre_torch.corpus.storage.output import normal_path
 from timbre_torch.corpus.storage.problem_files import read_problems
 from timbre_torch.corpus.storage.tables import (
@@ -93,7 +93,7 @@ class EarlierTable:
             warnings.warn(f"timbre-torch {version} computed the rows in {name}", stacklevel=2)
         inputs, kept = listing.inputs, set[Key]()
         indices = {state_of(key): index for index, key in enumerate(listing.keys)}
-        places = {one[0] for one in listing.origins}
+        places = set(listing.origins["place"].tolist())
         paths = {normal_path(text) for entry in inputs.entries for text in entry[:2]}
 
         def is_listed(path: str, place: int) -> bool:
@@ -159,9 +159,8 @@ class EarlierTable:
             labels={name: column(name) for name in [*label_names(self._record), *ours]},
         )
         keys = joined(listing.keys, lambda one: one.key)
-        return Listing(
-            all_inputs, keys, joined(listing.origins, lambda one: one.origin), listing.sources
-        )
+        origins = as_origins(joined(listing.origins.tolist(), lambda one: (*one.origin, 0)))
+        return Listing(all_inputs, keys, origins, listing.sources)
 
     def _failures_elsewhere(self, inputs: Inputs) -> list[Problem]:
         """They stay on the list for as long as their files exist and no run takes them up."""

@@ -25,7 +25,8 @@ class Listing(NamedTuple):
 
     inputs: Inputs
     keys: list[Key]
-    origins: list[tuple[int, int, int]]
+    origins: Origins
+    """Their rows are not counted yet."""
     sources: set[int]
 
     @classmethod
@@ -41,10 +42,10 @@ class Listing(NamedTuple):
             return sources.get(location, 0)
 
         locations = (absolute(entry.location) for entry in inputs.entries)
-        origins = [
-            (place_of(location, entry.span), state_of(key), source_of(location))
+        origins = as_origins(
+            (place_of(location, entry.span), state_of(key), source_of(location), 0)
             for entry, location, key in zip(inputs.entries, locations, keys, strict=True)
-        ]
+        )
         return cls(inputs, keys, origins, set(sources.values()))
 
 
@@ -57,11 +58,9 @@ def _seen_from(folder: Path, source: str) -> str:
 
 
 def collect_origins(listing: Listing, journal: Journal) -> Origins:
-    return as_origins(
-        (*origin, count)
-        for key, origin in zip(listing.keys, listing.origins, strict=True)
-        if not journal.has_failed(key) and (count := journal.count_rows(key))
-    )
+    origins = listing.origins.copy()
+    origins["rows"] = [0 if journal.has_failed(x) else journal.count_rows(x) for x in listing.keys]
+    return origins[origins["rows"] > 0]
 
 
 def describe_table(inputs: Inputs, settings: Settings) -> Record:
