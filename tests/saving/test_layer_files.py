@@ -101,6 +101,12 @@ def test_a_replaced_stage_is_kept(name, stage, through_a_file):
     assert torch.equal(through_a_file(layer)(SOUND), layer(SOUND))
 
 
+def test_a_plain_attribute_that_was_changed_is_kept(through_a_file):
+    layer = tt.TimbreFeatures(8000, sets=["auditory"])
+    layer.analysers["auditory"].full_scale_db = 110.0
+    assert through_a_file(layer).analysers["auditory"].full_scale_db == 110
+
+
 def test_the_loss_of_a_hook_is_told(through_a_file):
     layer = spectrogram()
     layer.inhibition.register_forward_hook(lambda _, __, output: 2 * output)
@@ -145,12 +151,12 @@ def test_what_would_come_back_changed_is_refused_and_the_file_stays(path):
     tt.save_layer(spectrogram(), path)
     before = path.read_bytes()
     own_stage, changed = spectrogram(), tt.ModulationFilter(8000)
-    own_stage.inhibition, changed.iterations = nn.ReLU(), 3
+    own_stage.inhibition, changed.grid = nn.ReLU(), changed.grid.every(2)
     for layer, error, message in [
         (nn.Sequential(spectrogram()), TypeError, "got Sequential. Give the layer itself"),
         (CQT(8000), TypeError, "a class of your own"),
         (own_stage, ValueError, "its stage inhibition is a ReLU"),
-        (changed, ValueError, "its iterations is not as its options make it"),
+        (changed, ValueError, "its grid is not as its options make it"),
         (spectrogram().inhibition, ValueError, "option responses .* not kept"),
         (spectrogram().to("meta"), ValueError, "meta device"),
     ]:
@@ -206,6 +212,7 @@ def test_other_files_are_refused_and_run_nothing(path, tmp_path):
         (stored["weights"], ValueError, "If it is a state dict"),
         (stored | {"class": "extract"}, ValueError, "extract is no layer"),
         (stored | {"class": "Later", "library_version": "9"}, ValueError, "timbre-torch 9 wrote"),
+        (stored | {"attributes": {"forward": 1}}, ValueError, "forward is no plain value"),
         (stored | {"format_version": 2}, OSError, "upgrade timbre-torch"),
     ]:
         torch.save(content, path)

@@ -18,6 +18,7 @@ from timbre_torch.core.saving.options import Options, build, encode, options_of,
 Blueprint: TypeAlias = dict[str, Any]
 """The entries are described in docs/fine-tuning.md."""
 
+_PLAIN = (bool, int, float, str, type(None))
 _NOT_COMPARED = {*vars(nn.Module()), "_built_with", "_compiled_call_impl"}
 
 
@@ -37,7 +38,7 @@ def describe(layer: nn.Module) -> Blueprint:
     for key, tensor in weights.items():
         weights[key] = tensor.to("cpu", copy=True)
     try:
-        design = _design(layer)
+        design = _whole_design(layer)
         learning = dict(_assemble(design).named_parameters(remove_duplicate=False))
         parameters = dict(layer.named_parameters(remove_duplicate=False))
         blueprint = {
@@ -74,7 +75,7 @@ def rebuild(blueprint: Blueprint) -> Layer:
 
 def identify(layer: nn.Module) -> dict[str, Any]:
     """What decides a layer's results, as JSON can hold it, with a digest for the weights."""
-    design, digest = _design(layer), hashlib.sha256()
+    design, digest = _whole_design(layer), hashlib.sha256()
     for key, tensor in layer.state_dict().items():
         digest.update(key.encode() + tensor.double().numpy(force=True).astype("<f8").tobytes())
     is_float64 = any(tensor.dtype == torch.float64 for tensor in layer.buffers())
@@ -86,6 +87,19 @@ def _is_public(module: object) -> bool:
         return isinstance(module, Layer) and public_class(type(module).__name__) is type(module)
     except ValueError:
         return False
+
+
+def _whole_design(layer: nn.Module) -> dict[str, Any]:
+    """With the plain attributes that its owner or its user set after it was built."""
+    design, attributes = _design(layer), {}
+    for path in sorted(_differences(layer, _assemble(design), "")):
+        owner, _, name = path.rpartition(".")
+        stage = layer.get_submodule(owner)
+        # In an old pickle, an attribute of its own that differs shows a wrong guess of the options.
+        is_doubtful = options_of(stage) is None and name in vars(stage)
+        if isinstance(value := getattr(stage, name), _PLAIN) and not is_doubtful:
+            attributes[path] = encode(value)
+    return {**design, "attributes": attributes}
 
 
 def _design(module: nn.Module) -> dict[str, Any]:
@@ -138,6 +152,12 @@ def _assemble(design: Mapping[str, Any]) -> nn.Module:
     for path, stage in design["stages"].items():
         owner, _, name = path.rpartition(".")
         setattr(layer.get_submodule(owner), name, stage and _assemble(stage))
+    for path, value in design.get("attributes", {}).items():
+        owner, _, name = path.rpartition(".")
+        stage = layer.get_submodule(owner)
+        if not isinstance(value, _PLAIN) or not isinstance(getattr(stage, name, None), _PLAIN):
+            raise ValueError(f"its {path} is no plain value")
+        setattr(stage, name, value)
     return layer
 
 
