@@ -20,7 +20,7 @@ import torch
 from torch.nn.utils.rnn import pad_sequence
 
 import timbre_torch as tt
-from benchmarks.harness import host_peak
+from benchmarks.harness import host_memory
 from timbre_torch.cli.main import main
 from timbre_torch.corpus.audio.batching import batch_by_length
 from timbre_torch.corpus.settings import LONGEST_WHOLE
@@ -36,7 +36,7 @@ def in_new_process(work: Callable[..., float], *arguments: object) -> tuple[floa
 
 def _measure(work: Callable[..., float], *arguments: object) -> tuple[float, float]:
     torch.set_num_threads(1)
-    return work(*arguments), host_peak() / 1e6
+    return work(*arguments), host_memory() / 1e6
 
 
 def command(*arguments: object) -> float:
