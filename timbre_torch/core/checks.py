@@ -67,7 +67,11 @@ def check_names(name: str, value: object) -> list[str]:
 def rounds_products(device: str) -> bool:
     """Whether PyTorch may round the factors of a float32 matrix product to TF32 or bfloat16."""
     backend = torch.backends.cuda if device == "cuda" else torch.backends.mkldnn
-    return device in ("cuda", "cpu") and backend.matmul.fp32_precision in ("tf32", "bf16")
+    if device not in ("cuda", "cpu"):
+        return False
+    if hasattr(torch.backends.mkldnn, "matmul"):
+        return backend.matmul.fp32_precision in ("tf32", "bf16")
+    return torch.get_float32_matmul_precision() != "highest"  # the one setting before torch 2.9
 
 
 # What `assume_constant_result` does, without the seconds that it takes to import the compiler.
