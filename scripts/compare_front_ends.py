@@ -57,6 +57,7 @@ FRONT_ENDS = {
     "Cochleagram": cochleagram,
     "Cochleagram with modulation": partial(cochleagram, modulation_rates=[100, 200]),
     "Cochleagram with PCEN": partial(cochleagram, compression="pcen"),
+    "Cochleagram with both": partial(cochleagram, compression="pcen", modulation_rates=[100, 200]),
     "Log-mel less each band's mean": lambda: Mel(log_less_mean),
     "Mel with the same PCEN": lambda: Mel(cochleagram(compression="pcen").compression),
     "Cochleagram, trained": partial(cochleagram, trainable=True),

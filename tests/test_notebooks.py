@@ -44,7 +44,7 @@ assert filtered.idxmax().nunique() == 2 and (filtered.loc["tuba"] < 5).all()
 """,
     "front_end": """
 assert accuracy(training) > 0.9 and accuracy(test) > 0.55
-assert (learned["filterbank.centers"].value != centers).any()
+assert (learned["centers"].value != centers).any() and difference < 1e-3
 """,
     "gradients": """
 assert abs(toolbox.summary(brighter.waveform, names=[centroid]) / target[centroid] - 1) < 0.01

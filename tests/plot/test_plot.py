@@ -210,3 +210,10 @@ def test_a_texture_plane_names_every_class_as_it_is():
     assert ax.collections[1].get_offsets().tolist() == [[1, 4], [3, 6]]
     with pytest.raises(ValueError, match=r"no column 'tract\.tonality'"):
         plot.texture_plane(sounds, "kind")
+
+
+@pytest.mark.parametrize("options", [{}, {"compression": "power", "modulation_rates": [100]}])
+def test_the_front_end_is_drawn_on_its_own_channels(options):
+    layer = tt.Cochleagram(RATE, **options)
+    ax = plot.cochleagram(burst(), RATE, ax=Figure().subplots(), layer=layer)
+    assert highest_cell(ax) == pytest.approx([0.75, 1000], rel=0.04)

@@ -1,9 +1,10 @@
-"""The maps of the tract features."""
+"""Cochleagrams, and the maps of the tract features."""
 
 import torch
 from matplotlib.axes import Axes
 from torch import Tensor
 
+from timbre_torch.auditory.cochleagram import Cochleagram
 from timbre_torch.plot import drawing
 from timbre_torch.plot.drawing import BELOW_PEAK, FREQUENCY, TIME, Cells, Colours
 from timbre_torch.plot.inputs import Sound, prepare
@@ -20,12 +21,20 @@ def cochleagram(
     sample_rate: float,
     *,
     ax: Axes | None = None,
-    layer: GammachirpFilterbank | None = None,
+    layer: GammachirpFilterbank | Cochleagram | None = None,
 ) -> Axes:
-    """The power in each gammachirp in decibels, drawn at the frequency of its greatest gain."""
-    layer, sound = prepare(waveform, sample_rate, layer, GammachirpFilterbank)
-    cells = Cells.of(layer(sound, power=True), layer.frame_rate).in_decibels()
+    """The power in each gammachirp in decibels, drawn at the frequency of its greatest gain.
+
+    With a `Cochleagram` as the `layer`, it is that layer's compressed power, on an ERB axis.
+    """
+    kinds: tuple[type[GammachirpFilterbank | Cochleagram], ...] = GammachirpFilterbank, Cochleagram
+    layer, sound = prepare(waveform, sample_rate, layer, *kinds)
     ax = drawing.axes(ax, "Cochleagram", TIME, FREQUENCY)
+    if isinstance(layer, Cochleagram):
+        cells = Cells.of(layer._power(layer(sound)), layer.frame_rate)
+        colours = Colours("Compressed power", cells.values.min(), cells.values.max())
+        return drawing.paint_bands(ax, cells, layer.center_frequencies, "erb", colours)
+    cells = Cells.of(layer(sound, power=True), layer.frame_rate).in_decibels()
     return drawing.paint_bands(ax, cells, _peaks(layer), "log", BELOW_PEAK)
 
 
