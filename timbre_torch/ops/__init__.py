@@ -44,8 +44,13 @@ from timbre_torch.ops.filters.gammatone import (
     ringing_time,
 )
 from timbre_torch.ops.filters.multirate import Pooling, band_frames, tiers_for
+from timbre_torch.ops.filters.narrow import NarrowBank, critical_bandwidth, narrow_powers
 from timbre_torch.ops.filters.neighbourhoods import box_rms, contrasts
 from timbre_torch.ops.filters.responses import filterwise
+from timbre_torch.ops.loudness.bands import PowerBank, band_powers, bank_coefficients, bank_steps
+from timbre_torch.ops.loudness.decay import slow_decay
+from timbre_torch.ops.loudness.pattern import Slopes, loudness_pattern
+from timbre_torch.ops.loudness.systems import System, system_tables
 from timbre_torch.ops.running.plans import shared_fft_plans
 from timbre_torch.ops.running.stages import may_bypass
 from timbre_torch.ops.running.tables import tabulated

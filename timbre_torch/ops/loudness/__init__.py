@@ -1,0 +1,1 @@
+"""The steps of Zwicker's loudness (ISO 532-1)."""

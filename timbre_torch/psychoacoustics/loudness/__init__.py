@@ -1,0 +1,1 @@
+"""Loudness by ISO 532-1, one file a stage."""
