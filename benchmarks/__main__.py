@@ -8,7 +8,7 @@ import torch
 
 from benchmarks import comparison, costs
 
-SETS = ("auditory", "toolbox", "cqt", "tract", "mps")
+SETS = ("auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustics")
 PARTS = (*SETS, "costs", "operators")
 
 

@@ -22,6 +22,8 @@ FLOORS = {
     "*.tonality*": 0.1,
     "*.noisiness": 0.1,
     "*.noisiness_by_area": 0.1,
+    "*.fluctuation_strength": 0.01,
+    "*.dissonance": 0.05,
     "*.scale_*_rate_*": 1,  # logarithms
 }
 # A range is the difference of two values about as large as the median.

@@ -1,10 +1,14 @@
 """``timbre-torch compare``."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from timbre_torch.cli.outcome import say
-from timbre_torch.cli.sound_formats import add_channels_option, add_track_option
+from timbre_torch.cli.sound_formats import (
+    add_channels_option,
+    add_full_scale_option,
+    add_track_option,
+)
 from timbre_torch.cli.status import Status
 from timbre_torch.corpus.problems import AudioFileError
 
@@ -14,9 +18,15 @@ if TYPE_CHECKING:
     from timbre_torch.distance.components import Profiles
 
 _SAMPLE_RATE = 44100  # that of the sounds to which the weights were fitted
+_AT_EQUAL_LOUDNESS = ("sharpness", "fluctuation_strength", "dissonance")
 _LEAST_PRINTED = 0.0005
 # So much of a difference must lie on one side before it is given a direction.
 _ONE_SIDED = 0.8
+
+
+class _Sound(NamedTuple):
+    waveform: "Tensor"
+    profiles: "Profiles"
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -37,17 +47,34 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         metavar="FILE",
         help="a file from TimbreDistance.save_weights (default: the shipped weights)",
     )
+    parser.add_argument(
+        "--match-loudness",
+        action="store_true",
+        help="also print the gains that make the sounds equally loud, and their sharpness, "
+        "fluctuation strength and dissonance at that loudness",
+    )
+    parser.add_argument(
+        "--sone",
+        type=float,
+        help="match them at this loudness (default: the geometric mean of their own)",
+    )
+    add_full_scale_option(parser)
     add_channels_option(parser, "channel by channel")
     add_track_option(parser)
 
 
 def run(options: argparse.Namespace) -> Status:
+    from timbre_torch.core.checks import check_full_scale, check_range
     from timbre_torch.distance.model import gaps, weigh
     from timbre_torch.distance.weights import resolve_weights
+    from timbre_torch.psychoacoustics.loudness.matching import LEAST_SONE, MOST_SONE
 
+    check_full_scale(options.full_scale_db)
+    if options.sone is not None:
+        check_range("--sone", options.sone, LEAST_SONE, MOST_SONE)
     weights = resolve_weights(options.weights)
     try:
-        first, second = _profiles(options.a, options), _profiles(options.b, options)
+        first, second = _read(options.a, options), _read(options.b, options)
     except AudioFileError as error:
         say(f"timbre-torch: error: {error}")
         return Status.FAILURE
@@ -61,11 +88,13 @@ def run(options: argparse.Namespace) -> Status:
         if count > 1:
             print("\n" * (channel > 0) + f"channel {channel + 1}")
         a, b = first[channel % len(first)], second[channel % len(second)]
-        _print_parts(weigh(gaps(a, b), weights), a, b)
+        _print_parts(weigh(gaps(a.profiles, b.profiles), weights), a.profiles, b.profiles)
+        if options.match_loudness or options.sone is not None:
+            _print_matched([a.waveform, b.waveform], options)
     return Status.SUCCESS
 
 
-def _profiles(path: str, options: argparse.Namespace) -> list["Profiles"]:
+def _read(path: str, options: argparse.Namespace) -> list[_Sound]:
     """One for each channel that is compared."""
     import torch
 
@@ -78,7 +107,35 @@ def _profiles(path: str, options: argparse.Namespace) -> list["Profiles"]:
             say(f"warning: {f'channel {number} of ' * (len(channels) > 1)}{path} is silent")
     profiles = list(map(Profiler(_SAMPLE_RATE), channels))
     check_finite(torch.cat([part.flatten() for one in profiles for part in one]), channels, path)
-    return profiles
+    return list(map(_Sound, channels, profiles))
+
+
+def _print_matched(sounds: list["Tensor"], options: argparse.Namespace) -> None:
+    import torch
+
+    from timbre_torch.psychoacoustics.loudness.matching import LEAST_SONE, match_loudness
+    from timbre_torch.psychoacoustics.model import Psychoacoustics
+
+    level, lengths = options.full_scale_db, [len(sound) for sound in sounds]
+    model = Psychoacoustics(_SAMPLE_RATE, full_scale_db=level)
+    pair = torch.nn.utils.rnn.pad_sequence(sounds, batch_first=True)
+    with torch.no_grad():
+        own = model.summary(pair, lengths, names=["loudness_max"])[:, 0]
+        if not (own.isfinite() & pair.any(-1) & (own >= LEAST_SONE * (not options.sone))).all():
+            say("warning: loudness is not matched, since a sound is inaudible or overflows")
+            return
+        matched = match_loudness(
+            pair, _SAMPLE_RATE, lengths, sone=options.sone, full_scale_db=level
+        )
+        values = model.summary(matched, lengths, names=["loudness_max", *_AT_EQUAL_LOUDNESS]).T
+    gains = 20 * (matched.abs().amax(-1) / pair.abs().amax(-1)).log10()
+    units = {feature.name: feature.unit for feature in model.summary_features}
+    print(f"\n{f'at {values[0].mean():.3g} sone':20}  {'A':>8}  {'B':>8}")
+    rows = [("loudness before", own, "sone"), ("gain", gains, "dB")]
+    for name, row in zip(_AT_EQUAL_LOUDNESS, values[1:], strict=True):
+        rows.append((name.replace("_", " "), row, units[name].removeprefix("1")))
+    for label, (a, b), unit in rows:
+        print(f"{label:20}  {a:8.3f}  {b:8.3f}  {unit}".rstrip())
 
 
 def _print_parts(parts: dict[str, "Tensor"], a: "Profiles", b: "Profiles") -> None:

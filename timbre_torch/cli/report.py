@@ -6,8 +6,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from timbre_torch.cli.outcome import say
-from timbre_torch.cli.sound_formats import add_channels_option, add_track_option
+from timbre_torch.cli.sound_formats import (
+    add_channels_option,
+    add_full_scale_option,
+    add_track_option,
+)
 from timbre_torch.cli.status import Status
+from timbre_torch.core.defaults import SET_NAMES
 from timbre_torch.corpus.problems import AudioFileError, counted
 from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 
@@ -31,6 +36,14 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add("-o", "--output", required=True, metavar="OUT", help="a .html or .png file")
     add("--start", type=float, default=0.0, metavar="SECONDS", help="where to begin (default: 0)")
     add("--end", type=float, metavar="SECONDS", help=f"where to stop (default: {_USUAL} s later)")
+    add(
+        "--sets",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        action="extend",
+        metavar="SET,...",
+        help=f"what to show, from: {', '.join(SET_NAMES)} (default: the five models)",
+    )
+    add_full_scale_option(parser)
     add_channels_option(parser, "each apart")
     add_track_option(parser)
     add("--overwrite", action="store_true", help="replace OUT if it exists")
@@ -41,8 +54,9 @@ def run(options: argparse.Namespace) -> Status:
 
     from timbre_torch.cli.reports import excerpts, page, picture
     from timbre_torch.cli.sound_files import check_free, cutting_of
-    from timbre_torch.core.checks import check_range
+    from timbre_torch.core.checks import check_choice, check_full_scale, check_range
     from timbre_torch.corpus.inputs.discovery import find_audio
+    from timbre_torch.features.summaries import DEFAULT_SETS
 
     output, start = Path(options.output), check_range("--start", options.start, 0)
     writers = {".html": page.write, ".htm": page.write, ".png": picture.write}
@@ -52,6 +66,10 @@ def run(options: argparse.Namespace) -> Status:
         raise ValueError(f"--end must lie after --start, by at most {_LONGEST} s")
     end = start + _USUAL if options.end is None else options.end
     cutting = cutting_of(options)
+    sets = (check_choice("--sets", name, SET_NAMES) for name in options.sets or DEFAULT_SETS)
+    contents = excerpts.Contents(
+        tuple(dict.fromkeys(sets)), check_full_scale(options.full_scale_db)
+    )
     files, unlisted = find_audio(options.files)
     if write is picture.write and len(files) > _MOST_IN_A_PICTURE:
         raise ValueError(
@@ -66,7 +84,7 @@ def run(options: argparse.Namespace) -> Status:
     def readable() -> Iterator[excerpts.Excerpt]:
         for path in tqdm(files, unit="file", disable=None, leave=False):
             try:
-                channels = excerpts.read(path, start, end, cutting)
+                channels = excerpts.read(path, start, end, cutting, contents)
             except AudioFileError as error:
                 failures.append(error)
                 say(f"failed: {error}")

@@ -28,3 +28,13 @@ def add_track_option(parser: "argparse._ActionsContainer") -> None:
         metavar="N",
         help="the Nth sound track, counted from 1 (default: the one that the file marks so)",
     )
+
+
+def add_full_scale_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--full-scale-db",
+        type=float,
+        metavar="DB",
+        help="the level in dB SPL of a file whose RMS is 1, as for extract; without it, loudness "
+        "takes samples for pascals",
+    )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from timbre_torch.cli.outcome import say
-from timbre_torch.cli.sound_formats import BITS, SUFFIXES, add_track_option
+from timbre_torch.cli.sound_formats import BITS, SUFFIXES, add_full_scale_option, add_track_option
 from timbre_torch.cli.status import Status
 from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
 from timbre_torch.corpus.problems import AudioFileError
@@ -73,11 +73,11 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         help="the most to boost or cut, apart from the overall level (default: %(default)g)",
     )
     add(
-        "--full-scale-db",
-        type=float,
-        metavar="DB",
-        help="the level in dB SPL of a file whose RMS is 1, as for extract",
+        "--match-loudness",
+        action="store_true",
+        help="keep the highest loudness (ISO 532-1) of the sound, in place of its RMS level",
     )
+    add_full_scale_option(parser)
     add(
         "--bits",
         type=int,
@@ -112,6 +112,7 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
     from timbre_torch.cli import sound_files
     from timbre_torch.corpus.audio.loading import load
     from timbre_torch.features import TimbreFeatures
+    from timbre_torch.psychoacoustics.loudness.model import Loudness
     from timbre_torch.synthesis.steering import steer
 
     output, overwrite = options.output, options.overwrite
@@ -143,6 +144,8 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
             hold=list(held),
             tolerance=options.tolerance,
             max_gain_db=options.max_gain_db,
+            match_loudness=options.match_loudness
+            and Loudness(rate, full_scale_db=options.full_scale_db),
             sample_rate=rate,
             steps=options.steps,
             seed=options.seed,

@@ -1,6 +1,6 @@
 """Defaults that the command's help shows. They live apart so that it need not import torch."""
 
-SET_NAMES = ("auditory", "toolbox", "cqt", "tract", "mps")
+SET_NAMES = ("auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustic")
 """The keys of ``features.SETS``."""
 
 DEFAULT_SAMPLE_RATE = 44100

@@ -26,7 +26,8 @@ class FrameFeatures(FramedLayer):
     Args:
         sample_rate: Of the waveform, in hertz.
         sets: Which analysers to run, in the order of their rows. By default ``"auditory"``,
-            ``"toolbox"``, ``"cqt"`` and ``"tract"``, which give 103 features.
+            ``"toolbox"``, ``"cqt"`` and ``"tract"``, which give 103 features. ``"psychoacoustic"``
+            has four more, which `features` may also name without it.
         features: Keep only these names, or those that match patterns like ``"*.centroid"``.
             What they do not need is not computed. Within a set, rows follow the order given.
         frame_rate: Frames a second of the output.
@@ -68,7 +69,8 @@ class FrameFeatures(FramedLayer):
             for name, kind in kinds.items()
             for feature in kind._frame_features
         }
-        chosen = list(available) if features is None else matching(features, list(available))
+        usual = [x for x in available if sets is not None or x.partition(".")[0] in DEFAULT_SETS]
+        chosen = usual if features is None else matching(features, usual, list(available))
         self.analysers, self._wanted = analysers_for(
             chosen, kinds, rate, full_scale_db=full_scale_db, options=options, trainable=trainable
         )
@@ -97,5 +99,5 @@ class FrameFeatures(FramedLayer):
 def _framed_sets(sets: Sequence[str] | None) -> dict[str, type[Analyser]]:
     framed = {name: kind for name, kind in SETS.items() if kind._frame_features}
     if sets is None:
-        return {name: framed[name] for name in DEFAULT_SETS if name in framed}
+        return framed
     return {name: framed[check_choice("sets", name, framed)] for name in check_names("sets", sets)}

@@ -11,16 +11,13 @@ from timbre_torch.core.analyser import Analyser
 from timbre_torch.core.checks import check_choice, check_names, suggest
 
 
-def matching(
-    patterns: Sequence[str], names: Sequence[str], further: Sequence[str] = ()
-) -> list[str]:
-    """Further names match only where none of `names` does, so a pattern's columns never grow."""
+def matching(patterns: Sequence[str], *tiers: Sequence[str]) -> list[str]:
+    """A pattern takes the first tier of names in which it matches, so its columns never grow."""
     selected = []
     for pattern in check_names("features", patterns):
-        matches = [name for name in names if fnmatchcase(name, pattern)]
-        matches = matches or [name for name in further if fnmatchcase(name, pattern)]
-        if not matches:
-            hint = suggest(pattern, [*names, *further])
+        found = ([name for name in names if fnmatchcase(name, pattern)] for names in tiers)
+        if not (matches := next(filter(None, found), None)):
+            hint = suggest(pattern, [name for names in tiers for name in names])
             raise ValueError(f"features: nothing matches {pattern!r}{hint}")
         selected += matches
     return list(dict.fromkeys(selected))

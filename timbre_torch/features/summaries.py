@@ -14,6 +14,7 @@ from timbre_torch.core.layer import Layer
 from timbre_torch.cqt.coefficients import CQTSEC
 from timbre_torch.features.selection import analysers_for, matching
 from timbre_torch.mps.spectrum import ModulationPowerSpectrum
+from timbre_torch.psychoacoustics.model import Psychoacoustics
 from timbre_torch.robust.analyser import RobustAnalyser, sound_in
 from timbre_torch.toolbox.model import TimbreToolbox
 from timbre_torch.tract.model import TractFeatures
@@ -24,6 +25,7 @@ SETS: dict[str, type[Analyser]] = {
     "cqt": CQTSEC,
     "tract": TractFeatures,
     "mps": ModulationPowerSpectrum,
+    "psychoacoustic": Psychoacoustics,
 }
 # What runs when no set is named. It is released, and never changes.
 DEFAULT_SETS = ("auditory", "toolbox", "cqt", "tract", "mps")
@@ -35,10 +37,13 @@ class TimbreFeatures(Layer):
     Args:
         sample_rate: Of the waveform, in hertz.
         sets: Which analysers to run, in the order of their columns. By default, the five models.
+            ``"psychoacoustic"`` adds loudness, sharpness, fluctuation strength and dissonance.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
             What they do not need is not computed. Within a set, columns follow the order given.
-            A pattern that matches none of the 421 may name further ones, like ``"toolbox.*.max"``.
-        full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`.
+            A pattern that matches none of the 421 may name further ones, like ``"toolbox.*.max"``,
+            or without `sets` those of another set, like ``"psychoacoustic.sharpness"``.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`
+            and `Loudness`.
         options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
         robust: Describe the sound inside each item, and not how it was recorded and cut. The
             silence round it and faint noise do not count, nor does gain without `full_scale_db`.
@@ -73,9 +78,10 @@ class TimbreFeatures(Layer):
         trainable: bool = False,
     ) -> None:
         super().__init__()
-        sets = list(DEFAULT_SETS) if sets is None else check_names("sets", sets)
+        usual = list(DEFAULT_SETS) if sets is None else check_names("sets", sets)
+        sets = list(SETS) if sets is None else usual
         available = _available(sets)
-        chosen = _defaults(sets) if features is None else _select(features, sets)
+        chosen = _defaults(usual) if features is None else _select(features, usual, sets)
         self.robust = check_flag("robust", robust)
         self.analysers, self._wanted = analysers_for(
             chosen,
@@ -109,14 +115,14 @@ class TimbreFeatures(Layer):
 
 
 def feature_names(patterns: Sequence[str]) -> list[str]:
-    """The names that match, from the default sets."""
-    return _select(patterns, DEFAULT_SETS)
+    """The names that match, as `TimbreFeatures` chooses them without `sets`."""
+    return _select(patterns, DEFAULT_SETS, list(SETS))
 
 
 def further_names() -> list[str]:
-    """Those of the default sets that are given only when they are asked for."""
+    """Those that are given only when they are asked for."""
     defaults = set(_defaults(DEFAULT_SETS))
-    return [name for name in _available(DEFAULT_SETS) if name not in defaults]
+    return [name for name in _available(list(SETS)) if name not in defaults]
 
 
 def _available(sets: Sequence[str]) -> dict[str, Feature]:
@@ -132,6 +138,5 @@ def _defaults(sets: Sequence[str]) -> list[str]:
     return [f"{name}.{feature.name}" for name in sets for feature in SETS[name].summary_features]
 
 
-def _select(patterns: Sequence[str], sets: Sequence[str]) -> list[str]:
-    everything = list(_available(sets))
-    return matching(patterns, _defaults(sets), everything)
+def _select(patterns: Sequence[str], usual: Sequence[str], sets: Sequence[str]) -> list[str]:
+    return matching(patterns, _defaults(usual), list(_available(usual)), list(_available(sets)))

@@ -14,6 +14,13 @@ from timbre_torch.plot.auditory import (
 from timbre_torch.plot.constant_q import cqt, cqt_coefficients, cqt_envelope, cqt_pitch
 from timbre_torch.plot.findings import sensitivity, texture_plane
 from timbre_torch.plot.mps import modulation_spectrum
+from timbre_torch.plot.psychoacoustics import (
+    dissonance,
+    fluctuation_strength,
+    loudness,
+    sharpness,
+    specific_loudness,
+)
 from timbre_torch.plot.toolbox import (
     descriptor,
     energy_envelope,
@@ -35,13 +42,18 @@ __all__ = [
     "cqt_envelope",
     "cqt_pitch",
     "descriptor",
+    "dissonance",
     "energy_envelope",
     "erb_spectrogram",
+    "fluctuation_strength",
+    "loudness",
     "modulation_spectrum",
     "overview",
     "partials",
     "roughness",
     "sensitivity",
+    "sharpness",
+    "specific_loudness",
     "spectrogram",
     "texture_plane",
     "tracts",

@@ -1,38 +1,84 @@
-"""One sound through all five models."""
+"""One sound through several models."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from timbre_torch.core.checks import check_audio_rate
-from timbre_torch.plot import auditory, constant_q, mps, toolbox, tract
+from timbre_torch.core.checks import check_audio_rate, check_choice, check_full_scale, check_names
+from timbre_torch.features.summaries import DEFAULT_SETS
+from timbre_torch.plot import auditory, constant_q, mps, psychoacoustics, toolbox, tract
 from timbre_torch.plot.inputs import Sound, one_sound
+from timbre_torch.psychoacoustics.fluctuation import FluctuationStrength
+from timbre_torch.psychoacoustics.loudness.model import Loudness
+from timbre_torch.psychoacoustics.sharpness import Sharpness
 
-SIZE = (12, 7.5)  # inches
-_OVER_TIME: tuple[Callable[..., Axes], ...] = (
-    toolbox.waveform,
-    auditory.auditory_spectrogram,
-    toolbox.spectrogram,
-    constant_q.cqt_coefficients,
-    tract.tracts,
-)
+_WIDTH, _ROW_HEIGHT = 12, 2.5  # inches
+_View = Callable[..., Axes]
+_VIEWS: dict[str, tuple[_View, ...]] = {
+    "auditory": (auditory.auditory_spectrogram,),
+    "toolbox": (toolbox.spectrogram,),
+    "cqt": (constant_q.cqt_coefficients,),
+    "tract": (tract.tracts,),
+    "mps": (mps.modulation_spectrum,),
+    "psychoacoustic": (
+        psychoacoustics.specific_loudness,
+        psychoacoustics.loudness,
+        psychoacoustics.sharpness,
+        psychoacoustics.fluctuation_strength,
+        psychoacoustics.dissonance,
+    ),
+}
+_NEED_THE_LEVEL: dict[_View, Callable[..., Any]] = {
+    psychoacoustics.specific_loudness: Loudness,
+    psychoacoustics.loudness: Loudness,
+    psychoacoustics.sharpness: Sharpness,
+    psychoacoustics.fluctuation_strength: FluctuationStrength,
+}
 
 
-def overview(waveform: Sound, sample_rate: float, *, figure: FigureBase | None = None) -> Figure:
+def overview(
+    waveform: Sound,
+    sample_rate: float,
+    *,
+    figure: FigureBase | None = None,
+    sets: Sequence[str] | None = None,
+    full_scale_db: float | None = None,
+) -> Figure:
     """The waveform and one view from each of the five models, in `figure` or in a new one.
+
+    `sets` chooses others. ``"psychoacoustic"`` has five views, which follow `full_scale_db`.
 
     Returns:
         The whole figure, also if `figure` is a subfigure.
     """
     sound, sample_rate = one_sound(waveform), check_audio_rate(sample_rate)
+    views, full_scale_db = _views_of(sets), check_full_scale(full_scale_db)
     if figure is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=SIZE, layout="constrained")
-    *over_time, last = figure.subplots(3, 2).flat
-    for draw, ax in zip(_OVER_TIME, over_time, strict=True):
-        draw(sound, sample_rate, ax=ax).set_xlim(0, len(sound) / sample_rate)
-    mps.modulation_spectrum(sound, sample_rate, ax=last)
-    whole: Figure = last.get_figure(root=True)
+        figure = pyplot.figure(figsize=size_of(sets), layout="constrained")
+    grid = figure.add_gridspec(-(-len(views) // 2), 2)
+    for place, draw in enumerate(views):
+        ax, options = figure.add_subplot(grid[place]), {}
+        if kind := _NEED_THE_LEVEL.get(draw):
+            options["layer"] = kind(sample_rate, full_scale_db=full_scale_db).to(sound.device)
+        draw(sound, sample_rate, ax=ax, **options)
+        if draw is not mps.modulation_spectrum:
+            ax.set_xlim(0, len(sound) / sample_rate)
+    whole: Figure = ax.get_figure(root=True)  # type: ignore[assignment]
     return whole
+
+
+def size_of(sets: Sequence[str] | None) -> tuple[float, float]:
+    """Of an `overview`, in inches."""
+    return _WIDTH, _ROW_HEIGHT * -(-len(_views_of(sets)) // 2)
+
+
+def _views_of(sets: Sequence[str] | None) -> list[_View]:
+    names = DEFAULT_SETS if sets is None else check_names("sets", sets)
+    return [
+        toolbox.waveform,
+        *(x for one in names for x in _VIEWS[check_choice("sets", one, _VIEWS)]),
+    ]

@@ -8,8 +8,10 @@ from itertools import islice
 import torch
 from torch import Tensor
 
-from timbre_torch.core.checks import check_names, check_range, suggest
+from timbre_torch.core.checks import check_flag, check_names, check_range, suggest
 from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
+from timbre_torch.psychoacoustics.loudness.matching import keeping_loudness
+from timbre_torch.psychoacoustics.loudness.model import Loudness
 from timbre_torch.synthesis.gain import SmoothGain
 from timbre_torch.synthesis.outputs import AnyAnalyser, Outputs, as_numbers, check_usable, reader
 from timbre_torch.synthesis.running import (
@@ -73,6 +75,7 @@ def steer(
     margins: Mapping[str, float] | None = None,
     synthesiser: Callable[[Tensor], Tensor] | None = None,
     max_gain_db: float = MAX_GAIN_DB,
+    match_loudness: bool | Loudness = False,
     sample_rate: float | None = None,
     steps: int = STEPS,
     seed: int = 0,
@@ -93,6 +96,8 @@ def steer(
         synthesiser: A differentiable function from a tensor of parameters to a waveform. By
             default, a smooth gain over time and frequency acts on `start`.
         max_gain_db: The most that this gain boosts or cuts, apart from the overall level.
+        match_loudness: Give every sound the highest loudness of the first, as `match_loudness`
+            does. That takes the analyser's `full_scale_db`; or pass a `Loudness` of your own.
         sample_rate: Needed for the gain if the analyser has no such attribute.
         steps: The most sounds to try.
         seed: For fresh starts after a stall, and for any noise in the synthesiser or analyser.
@@ -120,6 +125,10 @@ def steer(
             first, render, guesses = gain.start, gain, gain.fades()
         else:
             first, render, guesses = own_copy("start", start), synthesiser, iter(())
+        if isinstance(match_loudness, Loudness) or check_flag("match_loudness", match_loudness):
+            loudness = _loudness_for(match_loudness, analyser, sample_rate)
+            with seeded(seed, first.device):
+                render = _followed_by(render, keeping_loudness(render(first).detach(), loudness))
         # Parameters may be in hertz or in seconds, so each moves in proportion to its size.
         units = (first.abs() / 10).masked_fill(first == 0, 1)
 
@@ -155,6 +164,21 @@ def steer(
     if not result.reached:
         warnings.warn(f"out of reach in {steps} steps:\n{result}", RuntimeWarning, stacklevel=2)
     return result
+
+
+def _loudness_for(given: object, analyser: AnyAnalyser, sample_rate: float | None) -> Loudness:
+    if isinstance(given, Loudness):
+        return given
+    stages = analyser.modules() if isinstance(analyser, torch.nn.Module) else ()
+    levels = (getattr(stage, "full_scale_db", None) for stage in stages)
+    level = next((level for level in levels if level is not None), None)
+    return Loudness(rate_of(analyser, sample_rate), full_scale_db=level)
+
+
+def _followed_by(
+    first: Callable[[Tensor], Tensor], second: Callable[[Tensor], Tensor]
+) -> Callable[[Tensor], Tensor]:
+    return lambda values: second(first(values))
 
 
 def _floats(outputs: Outputs) -> dict[str, float]:

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 from tests.contract.case import Case
+from timbre_torch.features import TimbreFeatures
 from timbre_torch.psychoacoustics.dissonance import Dissonance
 from timbre_torch.psychoacoustics.loudness.model import Loudness
 from timbre_torch.psychoacoustics.sharpness import Sharpness
@@ -36,6 +37,16 @@ CASES = [
         gain={"output": 0},
         bad_options=LOUDNESS.bad_options,
         exceptions=LEVEL_COUNTS | NO_SMOOTHING,
+    ),
+    Case(
+        "psychoacoustic.summary",
+        TimbreFeatures,
+        gain={"output": 0},
+        options={"sets": ["psychoacoustic"]},
+        bad_options={"full_scale_db": 300},
+        framed=(),
+        features=TimbreFeatures(8000, sets=["psychoacoustic"]).names,
+        exceptions=LEVEL_COUNTS,
     ),
     Case("Dissonance", Dissonance, gain={"output": 0}),
 ]

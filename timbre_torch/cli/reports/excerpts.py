@@ -26,12 +26,24 @@ _OF_ANY_SOUND = {
     "tract.pulsality": "Pulsality (ln share)",
     "tract.tonality": "Tonality (ln share)",
     "tract.noisiness": "Noisiness (ln share)",
+    "psychoacoustic.loudness_max": "Highest loudness",
+    "psychoacoustic.loudness_n5": "Loudness N5",
+    "psychoacoustic.sharpness": "Sharpness",
+    "psychoacoustic.fluctuation_strength": "Fluctuation strength",
+    "psychoacoustic.dissonance": "Dissonance",
 }
 _OF_A_PITCHED_SOUND = {
     "toolbox.harmonic.f0.median": "Pitch",
     "toolbox.harmonic.inharmonicity.median": "Inharmonicity",
     "toolbox.harmonic.odd_even_ratio.median": "Odd-to-even ratio",
 }
+
+
+class Contents(NamedTuple):
+    """What a report shows of each sound."""
+
+    sets: tuple[str, ...]
+    full_scale_db: float | None
 
 
 class Reading(NamedTuple):
@@ -50,6 +62,7 @@ class Excerpt(NamedTuple):
     readings: list[Reading]
     channel: int | None
     """None for the mix."""
+    contents: Contents
 
     @property
     def name(self) -> str:
@@ -64,7 +77,9 @@ class Excerpt(NamedTuple):
         return f"{whole}, from {self.start:g} s to {self.start + duration:g} s of the file"
 
 
-def read(path: str, start: float, end: float, cutting: Cutting) -> list[Excerpt]:
+def read(
+    path: str, start: float, end: float, cutting: Cutting, contents: Contents
+) -> list[Excerpt]:
     """One for each chosen channel."""
     # The second span tells whether more follows. Its warnings are those about the whole file,
     # without the one that the recording ends early.
@@ -83,27 +98,45 @@ def read(path: str, start: float, end: float, cutting: Cutting) -> list[Excerpt]
     only = cutting.channels if isinstance(cutting.channels, int) else None
     numbers = range(1, len(sounds) + 1) if len(sounds) > 1 else [only]
     return [
-        Excerpt(path, sound, start, beyond in segments, _readings(sound, path), number)
+        Excerpt(
+            path,
+            sound,
+            start,
+            beyond in segments,
+            _readings(sound, path, contents),
+            number,
+            contents,
+        )
         for sound, number in zip(sounds, numbers, strict=True)
     ]
 
 
 @cache
-def _features() -> TimbreFeatures:
-    return TimbreFeatures(SAMPLE_RATE, features=[*_OF_ANY_SOUND, *_OF_A_PITCHED_SOUND])
+def _features(names: tuple[str, ...], full_scale_db: float | None) -> TimbreFeatures:
+    return TimbreFeatures(SAMPLE_RATE, features=names, full_scale_db=full_scale_db)
 
 
 @torch.no_grad()
-def _readings(sound: Tensor, path: str) -> list[Reading]:
-    model = _features()
+def _readings(sound: Tensor, path: str, contents: Contents) -> list[Reading]:
+    labels = {
+        name: label
+        for name, label in (_OF_ANY_SOUND | _OF_A_PITCHED_SOUND).items()
+        if name.partition(".")[0] in contents.sets
+    }
+    if not labels:
+        check_finite(sound.square().sum(), sound, path)
+        return []
+    model = _features(tuple(labels), contents.full_scale_db)
     check_finite(values := model(sound), sound, path)
     numbers = dict(zip(model.names, values.tolist(), strict=True))
     descriptions = {feature.name: feature for feature in model.descriptions}
-    strength = model.get_submodule("analysers.toolbox.harmonic.pitch")(sound).strength
-    # The values are medians over time, so most frames must have a pitch.
-    is_pitched = strength.median() >= CLEAR_PITCH
+    is_pitched = False
+    if "toolbox" in contents.sets:
+        strength = model.get_submodule("analysers.toolbox.harmonic.pitch")(sound).strength
+        # The values are medians over time, so most frames must have a pitch.
+        is_pitched = strength.median() >= CLEAR_PITCH
     readings = []
-    for name, label in (_OF_ANY_SOUND | _OF_A_PITCHED_SOUND).items():
+    for name, label in labels.items():
         (_, unit, meaning), number = descriptions[name], numbers[name]
         value = f"{number:.0f}" if abs(number) >= 1000 else f"{number:.3g}"
         if name in _OF_A_PITCHED_SOUND and not is_pitched:

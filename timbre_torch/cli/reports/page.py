@@ -13,13 +13,9 @@ from timbre_torch.cli.reports.picture import DPI
 from timbre_torch.cli.sound_files import Encoding
 from timbre_torch.core.version import VERSION
 from timbre_torch.corpus.problems import AudioFileError, printable
-from timbre_torch.plot.views import SIZE, overview
+from timbre_torch.plot.views import overview, size_of
 
 _AUDIO = Encoding("FLAC", "PCM_16", 16)
-_VIEWS = (
-    "The waveform, auditory spectrogram, spectrogram, CQT envelope coefficients, tones and pulses, "
-    "and modulation power spectrum"
-)
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -62,8 +58,10 @@ def write(file: BinaryIO, excerpts: Iterable[Excerpt], failures: Sequence[AudioF
 
 
 def _section(excerpt: Excerpt) -> str:
-    figure, picture = Figure(SIZE, layout="constrained"), io.BytesIO()
-    overview(excerpt.sound, SAMPLE_RATE, figure=figure).savefig(picture, format="png", dpi=DPI)
+    figure, picture = Figure(size_of(excerpt.contents.sets), layout="constrained"), io.BytesIO()
+    overview(excerpt.sound, SAMPLE_RATE, figure=figure, **excerpt.contents._asdict())
+    figure.savefig(picture, format="png", dpi=DPI)
+    views = escape("; ".join(ax.get_title() for ax in figure.axes))
     audio = _AUDIO.encode(excerpt.sound[None], SAMPLE_RATE)
     rows = "".join(
         f'<tr><th scope="row">{label}<td class="value">{escape(value)}'
@@ -73,7 +71,7 @@ def _section(excerpt: Excerpt) -> str:
     return (
         f"<section>\n<h2>{escape(excerpt.name)}</h2>\n<p>{excerpt.extent}</p>\n"
         f'<audio controls preload="metadata" src="{_address("audio/flac", audio)}"></audio>\n'
-        f'<img alt="{_VIEWS}" src="{_address("image/png", picture.getvalue())}">\n'
+        f'<img alt="{views}" src="{_address("image/png", picture.getvalue())}">\n'
         '<table>\n<tr><th>Descriptor<th>Value<th>Feature<th class="meaning">Meaning\n'
         f"{rows}</table>\n</section>\n"
     )

@@ -63,6 +63,8 @@ class CoreLoudness(Layer):
         """Low bands count for more as they grow louder, in steps."""
         low, high = power[:, : sum(_LOW_GROUPS)], power[:, sum(_LOW_GROUPS) :]
         passed = (low[:, :, None] > self.low_limits).to(power.dtype)
-        gain = self.low_gain.to(power.dtype) + matmul(self.low_steps.to(power.dtype), passed)[:, :, 0]
+        gain = (
+            self.low_gain.to(power.dtype) + matmul(self.low_steps.to(power.dtype), passed)[:, :, 0]
+        )
         groups = matmul(self.grouping.to(power.dtype), low * gain)
         return torch.cat([groups, high], 1) * self.transmission(power)[:, None]

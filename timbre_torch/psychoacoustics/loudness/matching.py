@@ -1,5 +1,8 @@
 """Setting sounds to one loudness."""
 
+import copy
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -63,6 +66,22 @@ def match_loudness(
         targets = _check_targets(sone, batch.leading).to(data)
     gains = matching_gains(data, batch.lengths, targets, loudness=loudness, measure=measure)
     return batch.unflatten(data * gains[:, None])
+
+
+def keeping_loudness(original: Tensor, loudness: Loudness) -> Callable[[Tensor], Tensor]:
+    """A function that makes a sound as loud as `original`. Channels are judged by their mix."""
+    loudness = copy.deepcopy(loudness).freeze().to(original.device)
+
+    def mix(sound: Tensor) -> Tensor:
+        return as_batch(sound, None, screen=False).data.mean(0, keepdim=True)
+
+    sone = loudness_by("max", mix(original), None, loudness=loudness)
+    if sone < LEAST_SONE:
+        raise ValueError(
+            f"match_loudness: the sound is inaudible, at {sone.item():.2g} sone; give the "
+            "full_scale_db at which it is played"
+        )
+    return lambda x: x * matching_gains(mix(x), None, sone, loudness=loudness, measure="max")
 
 
 def loudness_by(
