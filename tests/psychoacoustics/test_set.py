@@ -51,7 +51,7 @@ def test_the_columns_are_the_layers_own_numbers():
 @pytest.mark.parametrize("kind", [tt.TimbreFeatures, tt.FrameFeatures])
 def test_a_name_reaches_the_set_and_no_older_pattern_grows(kind):
     assert kind(RATE, features=[SHARPNESS]).names == (SHARPNESS,)
-    for layer in (kind(RATE), kind(RATE, features=["*", "*ness", "*an*"])):
+    for layer in (kind(RATE), kind(RATE, features=["*", "*ness", "*.*ss*"])):
         assert "psychoacoustic" not in layer.analysers
     with pytest.raises(ValueError, match="nothing matches"):
         kind(RATE, sets=["cqt"], features=[SHARPNESS])
