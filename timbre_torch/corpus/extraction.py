@@ -74,7 +74,7 @@ def extract(
             file of Audacity or Sonic Visualiser, for the one recording in `paths` or else the one
             of the same name beside it. Or a folder of recordings with such files beside them.
         encoding: The manifest's, if it is a legacy code page such as ``"cp1251"``.
-        sets: The feature sets; by default, all.
+        sets: The feature sets; by default, the five models.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
         sample_rate: Files are resampled to this rate.
         robust: Describe the sound in each row, and not how it was recorded and cut. Choose it for
