@@ -8,8 +8,8 @@ import torch
 
 from benchmarks import comparison, costs
 
-SETS = ("auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustics")
-PARTS = (*SETS, "costs", "operators")
+SETS = ("front_end", "auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustics")
+PARTS = (*SETS, "streams", "costs", "operators")
 
 
 def main() -> None:
@@ -29,6 +29,8 @@ def main() -> None:
     print(f"{hardware}, {platform.platform()}, PyTorch {torch.__version__}")
     if sets := [importlib.import_module(f"benchmarks.{name}") for name in parts if name in SETS]:
         comparison.report((one for module in sets for one in module.COMPARISONS), device)
+    if "streams" in parts:
+        importlib.import_module("benchmarks.front_end").report_streams(device)
     if "costs" in parts:
         costs.report(device)
     if "operators" in parts:

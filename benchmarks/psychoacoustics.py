@@ -20,12 +20,12 @@ def loudness_and_gradient(device: torch.device) -> Call:
 
 def peer(_: torch.device) -> Call:
     # It gets the clips at its own rate, so that it does not pay for resampling.
-    sounds = clips(rate=48000).double().numpy()
+    sounds = clips(4, rate=48000).double().numpy()
     return lambda: [metasona.time_varying_loudness(sound, 48000) for sound in sounds]
 
 
 METASONA = "metasona's loudness over time"
 COMPARISONS = [
-    Comparison("`Loudness`", loudness, METASONA, peer),
-    Comparison("`Loudness`, with backward", loudness_and_gradient, METASONA, peer),
+    Comparison("`Loudness`", loudness, METASONA, peer, share=4 / 16),
+    Comparison("`Loudness`, with backward", loudness_and_gradient, METASONA, peer, share=4 / 16),
 ]

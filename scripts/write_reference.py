@@ -42,7 +42,7 @@ def api_page() -> str:
 
 def features_page() -> str:
     features = tt.TimbreFeatures(44100).descriptions
-    further = tt.TimbreFeatures(44100, features=["*vibrato*"]).descriptions
+    further = tt.TimbreFeatures(44100, features=["*vibrato*", "psychoacoustic.*"]).descriptions
     blocks = [
         "# Features",
         f"The {len(features)} columns of `TimbreFeatures` and of `timbre-torch extract`, in order. "

@@ -26,7 +26,11 @@ from .mps.bubble import Bubble
 from .mps.filter import ModulationFilter, Resynthesis
 from .mps.spectrum import ModulationPowerSpectrum
 from .notes.finding import find_notes
+from .psychoacoustics.dissonance import Dissonance
 from .psychoacoustics.fluctuation import FluctuationOutput, FluctuationStrength
+from .psychoacoustics.loudness.matching import match_loudness
+from .psychoacoustics.loudness.model import Loudness, LoudnessOutput
+from .psychoacoustics.sharpness import Sharpness
 from .toolbox.model import TimbreToolbox
 from .toolbox.pitch.partials import HarmonicPartials, Partials
 from .toolbox.pitch.swipe import Pitch, SwipePitch
@@ -57,6 +61,7 @@ __all__ = [
     "Cochleagram",
     "CorrelationDistances",
     "Deconvolution",
+    "Dissonance",
     "ERBSpectrogram",
     "ERBletFilterbank",
     "Extraction",
@@ -72,6 +77,8 @@ __all__ = [
     "HilbertEnvelope",
     "LateralInhibition",
     "LearnedQuantity",
+    "Loudness",
+    "LoudnessOutput",
     "ModulationFilter",
     "ModulationFilterbank",
     "ModulationPowerSpectrum",
@@ -82,6 +89,7 @@ __all__ = [
     "Roughness",
     "RoughnessOutput",
     "STFTSpectrogram",
+    "Sharpness",
     "SwipePitch",
     "TemporalEnvelope",
     "TimbreDistance",
@@ -97,6 +105,7 @@ __all__ = [
     "learned_quantities",
     "load",
     "load_layer",
+    "match_loudness",
     "plot",
     "save_layer",
     "studies",
