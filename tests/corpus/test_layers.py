@@ -9,10 +9,18 @@ import pytest
 import torch
 
 import timbre_torch as tt
-from tests.corpus.helpers import CHEAP_FLAGS, assert_same_table, command, features_of
+from tests.corpus.containers import as_bytes
+from tests.corpus.helpers import (
+    CHEAP_FLAGS,
+    as_int16,
+    assert_rows_are,
+    assert_same_table,
+    command,
+    features_of,
+)
 from tests.corpus.loopback import TORCHRUN, start_cluster, worker_processes
 from tests.corpus.test_engines import RANK
-from tests.helpers import assert_near, assert_same_features
+from tests.helpers import assert_near, assert_same_features, note
 from tests.saving.test_layer_files import spectrogram, trained
 from timbre_torch.cli.options import gather_options
 from timbre_torch.corpus.storage.tables import read_record, read_table
@@ -179,6 +187,19 @@ def test_other_weights_are_refused_by_a_resumed_run_an_update_and_a_merge(corpus
     refused(*WITH_LAYER, "--update")
     assert command(*WITH_LAYER, "--shard", "2/2") == 0
     refused("merge", "-o", "t.parquet")
+
+
+def test_the_chosen_track_is_analysed_and_labelled(corpus):
+    sounds = [
+        np.pad(note(0.4, 8000, pitch), (lead, 800)) for pitch, lead in [(220, 800), (550, 4000)]
+    ]
+    tracks = [as_int16(sound)[:, None] for sound in sounds]
+    Path("two.mka").write_bytes(as_bytes("matroska", "pcm_s16le", 8000, *tracks))
+    assert command("extract", "two.mka", "-o", "t.csv", *CHEAP_FLAGS, "--track", 2) == 0
+    assert_rows_are(read_table(Path("t.csv")), [tracks[1][:, 0] / 32768])
+    assert read_record(Path("t.csv"))["settings"]["track"] == 2
+    assert command("notes", "two.mka", "--track", 2) == 0
+    assert float(Path("two.txt").read_text().split()[0]) == pytest.approx(0.5, abs=0.03)
 
 
 def test_other_options_or_another_track_are_refused_by_a_resumed_run(corpus, spy, capsys):
