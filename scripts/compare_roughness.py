@@ -53,6 +53,7 @@ def other_sounds() -> dict[str, Tensor]:
         "White noise, AM at 70 Hz": studies.am_noise(RATE, rate=70),
         "1000 and 1070 Hz": studies.beating_pair(RATE, first=1000, second=1070),
         "1500 ± 700 Hz, FM at 70 Hz": studies.fm_tone(RATE, carrier=1500, rate=70, deviation=700),
+        "8 clicks a second": clicks(8),
         "20 clicks a second": clicks(20),
         "70 clicks a second": clicks(70),
     }

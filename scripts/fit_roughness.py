@@ -49,8 +49,8 @@ class Predictor:
             near = np.abs(hz_to_erb(centers) - hz_to_erb(carrier)) < REACH
             stage = tt.Roughness(model.filterbank.frame_rate, center_frequencies=centers[near])
             stage.rule = ListenersRule(centers[near], trainable=True, constants=constants)
-            for name, quantity in self.rule.named_children():
-                setattr(stage.rule, name, quantity)
+            for name in Constants._fields:
+                setattr(stage.rule, name, getattr(self.rule, name))
             self._groups.append((stage, model.envelopes(sounds)[:, near]))
         self._order = np.argsort(np.argsort(tones.carrier, kind="stable"))
 
@@ -75,8 +75,8 @@ def objective(predictor: Predictor, targets: Tensor) -> Tensor:
     # Between absolute errors, which the RMSE counts, and relative ones, which listeners hear.
     misfit = ((readings / readings[0] - targets).square() / (targets + 0.1)).sum()
     changes = {
-        name: (quantity() / torch.tensor(getattr(START, name))).log()
-        for name, quantity in predictor.rule.named_children()
+        name: (getattr(predictor.rule, name)() / torch.tensor(start)).log()
+        for name, start in START._asdict().items()
     }
     bends = changes["corner"].diff().square().sum() + changes["fall"].diff().square().sum()
     size = sum(change.square().sum() for change in changes.values())

@@ -37,18 +37,18 @@ def assert_one_peak(values, ripple):
     assert (values[top:] - np.minimum.accumulate(values[top:])).max() <= ripple
 
 
-def plain_roughness(waveform, rate):
-    def unscaled(sound, rate):
-        return plain_listeners.roughness(
-            plain.envelopes(sound.double().numpy(), rate), plain.centers(rate)
-        )
+def plain_roughness(waveform, rate, full_scale_db):
+    def unscaled(sound, rate, full_scale_db=None):
+        envelopes = plain.envelopes(sound.double().numpy(), rate)
+        return plain_listeners.roughness(envelopes, plain.centers(rate), full_scale_db)
 
     reference = unscaled(studies.am_tone(16000, carrier=1000, rate=70), 16000)
-    return unscaled(waveform, rate) / np.sqrt(np.mean(reference**2))
+    return unscaled(waveform, rate, full_scale_db) / np.sqrt(np.mean(reference**2))
 
 
-def assert_equals_plain_version(waveform, rate):
-    out, expected = tt.AuditoryModel(rate)(waveform), plain_roughness(waveform, rate)
+def assert_equals_plain_version(waveform, rate, full_scale_db=None):
+    out = tt.AuditoryModel(rate, full_scale_db=full_scale_db)(waveform)
+    expected = plain_roughness(waveform, rate, full_scale_db)
     assert_near(out.roughness, expected, 1e-3)
     assert_near(out.effective_roughness, np.sqrt(np.mean(expected**2)), 1e-3)
     paper = tt.AuditoryModel(rate, preset="paper")(waveform)
@@ -63,8 +63,9 @@ def test_real_notes_equal_the_plain_version(notes, name, rate):
     assert_equals_plain_version(tt.load(notes / name, sample_rate=rate)[0], rate)
 
 
-def test_a_synthetic_note_equals_the_plain_version():
-    assert_equals_plain_version(note(0.7, 44100, pitch=87), 44100)
+@pytest.mark.parametrize("full_scale_db", [None, slow(80)])
+def test_a_synthetic_note_equals_the_plain_version(full_scale_db):
+    assert_equals_plain_version(note(0.7, 44100, pitch=87), 44100, full_scale_db)
 
 
 def assert_as_in_the_docs(value, row, preset):
@@ -99,6 +100,7 @@ def test_the_other_rows_of_the_table(preset):
         "White noise, AM at 70 Hz": studies.am_noise(rate, rate=70),
         "1000 and 1070 Hz": studies.beating_pair(rate, first=1000, second=1070),
         "1500 ± 700 Hz, FM at 70 Hz": studies.fm_tone(rate, carrier=1500, rate=70, deviation=700),
+        "8 clicks a second": clicks(8),
         "20 clicks a second": clicks(20),
         "70 clicks a second": clicks(70),
     }

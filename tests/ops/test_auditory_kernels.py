@@ -137,12 +137,18 @@ def test_all_three_in_a_row(shape, inhibited):
     assert_kernel_matches(frames, powers(shape), torch.tensor(0.4), *weights)
 
 
-@pytest.mark.parametrize("shape", SHAPES[1:])
-def test_intensity(shape):
-    envelopes, fade = torch.randn(shape), torch.rand(shape[0], 1, shape[2])
-    envelopes[0, 0], envelopes[-1, 1] = 0, 0.5  # whose peaks are tied
-    loudest = 3 + torch.rand(shape[0], 1, 1)
-    assert_kernel_matches(lambda *both: intensity(*both, fade), envelopes, loudest)
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("hop", [1, 7, 70])
+def test_intensity(shape, hop):
+    items, channels, length = shape
+    envelopes, steps = torch.randn(shape), -(-length // hop) + 1
+    envelopes[0, 1:2] = 0
+    fade, gains = torch.rand(items, 1, length), torch.rand(items, channels, steps)
+    assert_kernel_matches(lambda *both: intensity(*both, fade, hop), envelopes, gains)
+    for count in (1, steps, steps + 1):
+        assert_kernel_matches(
+            ops.mean_intensity, envelopes, 3 + torch.rand(items, 1, 1), hop, count
+        )
 
 
 @pytest.mark.parametrize("shape", SHAPES)

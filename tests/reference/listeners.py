@@ -1,7 +1,7 @@
 """The listeners' rule of docs/roughness.md in plain NumPy. Only the constants are shared."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, signal, special
 
 from tests.reference import auditory as plain
 from timbre_torch.auditory.roughness.constants import FITTED, KNOTS
@@ -29,51 +29,82 @@ def hann_mean(rows, half):
     )
 
 
-def coarse(rows, frames, points=1):
-    padded = np.pad(np.atleast_2d(rows), [(0, 0), (0, (frames + 9) * points - rows.shape[-1])])
-    return hann_mean(padded, 9 * points)[:, :: 9 * points]
+def every(rows, hop, count):
+    """Means under Hann windows of two hops."""
+    padded = np.pad(rows, [(0, 0), (0, max(0, count * hop - rows.shape[-1]))])
+    return hann_mean(padded, hop)[:, ::hop][:, :count]
 
 
-def roughness(e, fc):
+def stretched(rows, hop, length):
+    return np.array([np.interp(np.arange(length), hop * np.arange(len(x)), x) for x in rows])
+
+
+def threshold(fc):
+    khz = fc / 1000
+    decibels = 3.64 * khz**-0.8 - 6.5 * np.exp(-0.6 * (khz - 3.3) ** 2) + 1e-3 * khz**4
+    return 10 ** ((np.minimum(decibels, 90) - 60) / 10)
+
+
+def regularity(bands, level):
+    window = signal.get_window("hann", 448)
+    padded = np.pad(bands, [(0, 0), (224, 600)])
+    pieces = np.stack([padded[:, 63 * step :][:, :448] for step in range(level.shape[1])], 1)
+    rates, density = signal.periodogram(pieces, 1323, window, detrend=False)
+    density[..., 0] *= 2
+    rates, power = rates[:152], density[..., :152] * rates[1]
+    weights = (level / level.sum(0)) ** 0.3 / (power.sum(-1) + 0.05**2)
+    summary = (weights[..., None] * power).sum(0) * (1 + (rates / 80) ** 2) ** 0.75 + 1e-12
+    concentration = (summary**2).sum(-1) / summary.sum(-1) ** 2
+    excess = 0.0007 * np.logaddexp(0, (concentration - 0.011) / 0.0007) / 0.035
+    return excess / np.hypot(1, excess)
+
+
+def roughness(e, fc, full_scale_db=None):
     """The instantaneous roughness, without the constant eta."""
-    e = e / e.max()
-    n, size = e.shape[1], fft.next_fast_len(e.shape[1] + plain.RATE)
+    n, size = e.shape[1], fft.next_fast_len(e.shape[1] + plain.RATE) // 10 * 10
     f, frames = fft.rfftfreq(size, 1 / plain.RATE), (n - 1) // plain.STEP + 1
+    steps, z, bands = -(-frames // 21) + 1, plain.erb_number(fc), plain.modulation_gains(f)
 
-    def filtered(rows, gains):
-        return fft.irfft(fft.rfft(rows, size) * gains, size)[:, :n]
+    def local(rows):
+        return hann_mean(every(rows, 63, steps), 4)
+
+    slow = fft.irfft(fft.rfft(e, size) * bands[0], size)[:, : n : plain.STEP]
+    mean = hann_mean(every(e**4, 70, 3 * steps), 14)
+    troughs = hann_mean(every(slow**4, 7, 3 * steps), 14)
+    if full_scale_db is None:
+        total = every(e**4, 70, (n - 1) // 70 + 1).sum(0) * 0.79 * np.sqrt(2) * (z[1] - z[0])
+        unit = 4 / np.average(total, weights=mean.sum(0)[: len(total)])
+    else:
+        unit = 2 * 10 ** ((full_scale_db - 60) / 10)
+    distance = np.abs(z[:, None] - z)
+    masking = np.exp(-0.5 * (distance / 1.3) ** 2) + 1.5e-3 * 10 ** (-distance / 10)
+    level = (1 - FITTED.trough_share) * mean + FITTED.trough_share * troughs
+    level = unit * masking @ level * (z[1] - z[0]) / (1.3 * np.sqrt(2 * np.pi))
+    gains = (level + threshold(fc)[:, None]) ** -0.25
 
     edge = np.minimum(np.arange(n), n - np.arange(n)) / plain.RATE
-    intensity = e**4 * np.sin(np.pi / 2 * np.minimum(edge / 0.03, 1)) ** 4
-    bands = plain.modulation_gains(f)
-    passband = np.sqrt((bands[1:] ** 2).sum(0)) * special.erfc((f - 1102.5 + 13) / 3.6) / 2
-    fluctuation = filtered(intensity, passband * modulation_weight(f, fc))[:, ::2]
+    fade = np.sin(np.pi / 2 * np.minimum(edge / 0.03, 1)) ** 2
+    adapted = unit * (e * fade * stretched(gains, 70, n)) ** 4
+    passband = np.sqrt((bands[1:] ** 2).sum(0)) * special.erfc((f - 661.5 + 13) / 3.6) / 2
+    spectra = fft.rfft(adapted, size) * passband * modulation_weight(f, fc)
+    y = fft.irfft(spectra, 3 * size)[:, : 3 * n - 2 : 10] * 3
+    level = every(level + 1e-12, 3, steps)
 
-    mean = filtered(intensity, np.exp(-np.pi * (f / 6.5) ** 2))[:, :: plain.STEP]
-    slow = filtered(e, bands[0])[:, :: plain.STEP]
-    level = coarse((1 - FITTED.trough_share) * mean + FITTED.trough_share * slow**4, frames)
-    z = plain.erb_number(fc)
-    level = (
-        np.exp(-0.5 * ((z[:, None] - z) / 1.3) ** 2)
-        * (z[1] - z[0])
-        / (1.3 * np.sqrt(2 * np.pi))
-        @ level
-    )
-    squared_depth = 2 * coarse(fluctuation**2, frames, 5) / (level + 1e-3 * level.max()) ** 2
-
-    valid = coarse(np.ones(frames), frames)
-    inside = hann_mean(valid, 6)
-    lasting = inside * (inside / hann_mean(valid / (hann_mean(squared_depth, 3) + 1e-4), 6) - 1e-4)
-
-    relative = fluctuation / ((e**2).max(1, keepdims=True) + 1e-5) ** 2
-    covariance = np.cov(relative, bias=True)
-    deviation = np.sqrt(np.diag(covariance) + 1e-10)
-    gamma = np.pad(np.diag(covariance, 1) / (deviation[:-1] * deviation[1:]), 1)
-    coherent = special.expit((gamma - 0.91) / 0.04)
+    power = local(y**2)
+    gamma = local(y[1:] * y[:-1]) / np.sqrt((power[1:] + 1e-8) * (power[:-1] + 1e-8))
+    coherent = np.pad(special.expit((gamma - 0.75) / 0.1), [(1, 1), (0, 0)])
     coherence = coherent[:-1] + coherent[1:] - coherent[:-1] * coherent[1:]
-    w = np.exp(-0.5 * (np.array([plain.rise_share(row, 1e-4) for row in relative]) - 0.5))
-    q = (level.sum(1) / level.sum(1).max() + 1e-3) ** (np.log10(3) / 4)
-    weights = coherence * curve(FITTED.gain, fc) * plain.carrier_weight(fc) ** 2 * w**2 * q
-    total = weights @ np.maximum(lasting, 0) ** (FITTED.depth_exponent / 2)
-    total = total / (1 + (total / 2) ** 4) ** (1 / 6)
-    return np.interp(np.arange(frames), 9 * np.arange(len(total)), total)
+
+    members = np.maximum(0, 1 - np.abs(z / 4 - np.arange(z[-1] // 4 + 2)[:, None]))
+    broad = members * plain.carrier_weight(fc) * (z[1] - z[0]) / 4 @ y
+    fill = np.pi**2 / 8 * local(np.abs(broad)) ** 2 / (local(broad**2) + 1e-8) + 1e-4
+    slope = np.diff(np.pad(broad, [(0, 0), (1, 2)]))
+    sizes = np.hypot(slope, 1e-4)
+    w = np.exp(-local((slope[:, 1:] + slope[:, :-1]) / (sizes[:, 1:] + sizes[:, :-1])) / 4)
+
+    carrier = curve(FITTED.gain, fc) * plain.carrier_weight(fc) ** 2
+    specific = carrier[:, None] * (2 * power) ** (FITTED.depth_exponent / 2) * coherence
+    specific *= regularity(broad, members @ level) * (members.T @ w) ** 2
+    specific /= (1 + (specific.sum(0) / 2) ** 4) ** (1 / 6)
+    specific *= members.T @ fill * level ** (np.log10(3) / 4)
+    return stretched(specific, 21, frames).sum(0)

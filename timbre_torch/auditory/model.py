@@ -10,11 +10,12 @@ from timbre_torch.auditory import summary
 from timbre_torch.auditory.erblet import TOP_FREQUENCY, ERBletFilterbank
 from timbre_torch.auditory.front_end import AuditoryFrontEnd
 from timbre_torch.auditory.inhibition import LateralInhibition
-from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE
-from timbre_torch.auditory.roughness.stage import REFERENCE_LEVEL, Roughness, RoughnessOutput
+from timbre_torch.auditory.roughness.calibration import ENVELOPE_RATE, REFERENCE_LEVEL
+from timbre_torch.auditory.roughness.stage import Roughness, RoughnessOutput, periods_of_whole_steps
 from timbre_torch.core.analyser import Columns, Curves, Feature, Track
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_full_scale
+from timbre_torch.core.frames import Context
 from timbre_torch.core.lengths import lengths_of, padding_weights, time_mean
 from timbre_torch.dsp.arithmetic import peak, safe_sqrt, weighted_mean
 from timbre_torch.robust.analyser import RobustAnalyser
@@ -46,7 +47,8 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
         sample_rate: Of the waveform, in hertz.
         preset: ``"listeners"`` fits roughness to listeners' judgements; ``"paper"`` is as printed.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; 94 for pascals. With it,
-            roughness follows each sound's true level. Without it, roughness is that at 60 dB SPL.
+            roughness follows the true level, and with ``"listeners"`` the `context` is finite.
+            Without it, roughness is that of the sound played at 60 dB SPL.
         filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
         min_frequency: No centre lies below this.
         max_frequency: No centre lies above this, or above Nyquist.
@@ -63,6 +65,7 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
     """
 
     summary_features = summary.FEATURES
+    _whole_item_outputs = ("spectrum", "effective_roughness", "flutter")
     band_averaging: Tensor
     _frame_features = (
         Feature("envelope", "√amplitude", "Global temporal envelope"),
@@ -100,6 +103,15 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
         self.full_scale_db = check_full_scale(full_scale_db)
         self.register_constant("band_averaging", summary.band_averaging(centers))
 
+    @property
+    def context(self) -> Context:
+        """Infinite where roughness needs the whole item's level, or is that of the paper."""
+        return Context.chain(self.envelope.context, self.roughness._context(self.full_scale_db))
+
+    @property
+    def _shift_periods(self) -> int:
+        return periods_of_whole_steps(self.grid)
+
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> AuditoryOutput:
         batch = as_batch(waveform, lengths)
         return AuditoryOutput(*map(batch.unflatten, self._analyse(batch.data, batch.lengths)))
@@ -127,11 +139,16 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
     def _modulation(
         self, waveform: Tensor, envelopes: Tensor, lengths: Tensor | None
     ) -> RoughnessOutput:
-        level: Tensor | float = REFERENCE_LEVEL
-        if self.full_scale_db is not None:
-            level = self.full_scale_db + ops.active_level(waveform, lengths, self.sample_rate)
+        level: dict[str, Tensor | float]
+        if self.full_scale_db is None:
+            level = {"level_db": REFERENCE_LEVEL}
+        elif getattr(self.roughness, "_follows_level", False):
+            level = {"full_scale_db": self.full_scale_db}
+        else:
+            active = ops.active_level(waveform, lengths, self.sample_rate)
+            level = {"level_db": self.full_scale_db + active}
         envelope_lengths = self.filterbank.grid.count(lengths)
-        return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths, level_db=level))
+        return cast(RoughnessOutput, self.roughness(envelopes, envelope_lengths, **level))
 
     @ops.itemwise
     def _summarise(

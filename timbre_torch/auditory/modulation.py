@@ -10,7 +10,7 @@ from timbre_torch.auditory.erblet import erblet, erblet_supports, erblet_width
 from timbre_torch.core.bank import Filters, ResponseBank
 from timbre_torch.core.batch import Lengths, as_batch
 from timbre_torch.core.checks import check_range
-from timbre_torch.core.frames import FrameGrid
+from timbre_torch.core.frames import Context, FrameGrid
 from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 
@@ -70,6 +70,11 @@ class ModulationFilterbank(ResponseBank):
         """The present centres in hertz, (band,)."""
         return F.pad(self.centers(), (1, 0))
 
+    @property
+    def context(self) -> Context:
+        """The tapers at 0 Hz and at Nyquist ring longer than any Gaussian."""
+        return Context(ops.EDGE_REACH, ops.EDGE_REACH)
+
     def forward(self, envelopes: Tensor, lengths: Lengths = None) -> Tensor:
         batch = as_batch(envelopes, lengths)
         bands = ops.filter_bank(batch.data, batch.lengths, self._filters(batch.data), self.grid)
@@ -79,7 +84,7 @@ class ModulationFilterbank(ResponseBank):
     def _filters(self, like: Tensor) -> Filters:
         grid = self.grid_centers.to(like.dtype)
         parameters = self.centers(like), self.widths(like), grid, self.sample_rate
-        return Filters(_response, parameters, self._supports, (ops.EDGE_REACH, ops.EDGE_REACH))
+        return Filters(_response, parameters, self._supports, self.context)
 
 
 def _response(

@@ -12,7 +12,7 @@ from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
 from timbre_torch.ops.envelopes.compression import offset_power
 from timbre_torch.ops.envelopes.extent import isolate
-from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR
+from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR, mean_intensity, rising
 from timbre_torch.ops.envelopes.hair_cells import (
     compress,
     envelope_frames,
@@ -21,13 +21,15 @@ from timbre_torch.ops.envelopes.hair_cells import (
 )
 from timbre_torch.ops.envelopes.level import PASCAL_DB, active_level
 from timbre_torch.ops.envelopes.modulation import (
+    EDGE_FADE,
     Fluctuation,
     band_fluctuation,
     intensity_fluctuation,
+    resample_envelopes,
     slow_bands,
 )
 from timbre_torch.ops.envelopes.smoothing import smooth
-from timbre_torch.ops.envelopes.windows import windowed_sum
+from timbre_torch.ops.envelopes.windows import between_steps, windowed_power, windowed_sum
 from timbre_torch.ops.filters.banded import convolve
 from timbre_torch.ops.filters.bank import (
     EDGE_BLOCK,

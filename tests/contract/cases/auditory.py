@@ -6,6 +6,8 @@ from tests.contract.case import Case, as_channels, as_envelopes, names_of
 
 CENTERS = [700.0, 790.0, 890.0, 1000.0, 1120.0, 1250.0]
 LEVEL = math.log(3, 100)  # three times for 40 dB
+LEVEL_OF_ITEM = "the level of the whole item is taken to be 60 dB SPL"
+HEARING = {"test_gain_acts_as_documented": "the threshold of hearing bends the power law"}
 BANK_OPTIONS = {"filters_per_erb": 0, "min_frequency": -1, "max_frequency": 5}
 MODEL = Case(
     "AuditoryModel",
@@ -13,16 +15,18 @@ MODEL = Case(
     gain={"spectrum": 0.5, "envelope": 0.5, "roughness": 0, "effective_roughness": 0, "flutter": 0},
     bad_options={**BANK_OPTIONS, "preset": "book", "full_scale_db": 1e9},
     framed=("envelope", "roughness"),
+    needs_whole_item=LEVEL_OF_ITEM,
 )
 ROUGHNESS = Case(
     "Roughness",
     tt.Roughness,
     gain={"specific": 0, "instantaneous": 0, "effective": 0, "flutter": 0, "slow": 1},
     options={"center_frequencies": CENTERS},
-    bad_options={"preset": "book", "center_frequencies": [900, 800]},
+    bad_options={"preset": "book", "center_frequencies": [900, 800], "full_scale_db": 1e9},
     feed=as_envelopes,
     framed=("specific", "instantaneous", "slow"),
     rate=4410,
+    needs_whole_item=LEVEL_OF_ITEM,
 )
 ENVELOPE = Case(
     "HilbertEnvelope",
@@ -59,6 +63,14 @@ CASES = [
     ROUGHNESS,
     replace(ROUGHNESS, name="Roughness(paper)", options={**ROUGHNESS.options, "preset": "paper"}),
     MODEL,
+    replace(
+        MODEL,
+        name="AuditoryModel(local)",
+        options={"full_scale_db": 94, "min_frequency": 200, "max_frequency": 2000},
+        gain={**MODEL.gain, "roughness": LEVEL, "effective_roughness": LEVEL},
+        needs_whole_item="",
+        exceptions=HEARING,
+    ),
     replace(
         MODEL,
         name="AuditoryModel(calibrated)",

@@ -12,6 +12,15 @@ from timbre_torch.core.precision import Array
 from timbre_torch.dsp.tones import modulate, ramps
 
 ENVELOPE_RATE = 4410  # Eq. 3 keeps every tenth sample at 44.1 kHz. We keep that rate at all others.
+REFERENCE_LEVEL = 60.0
+# Roughness triples with 40 dB, and so grows with this power of intensity.
+LEVEL_EXPONENT = math.log10(3) / 4
+
+
+def intensity_at(level_db: Tensor | float) -> Tensor | float:
+    """In units of the reference tone's."""
+    intensity: Tensor | float = 10 ** ((level_db - REFERENCE_LEVEL) / 10)
+    return intensity
 
 
 @lru_cache(maxsize=4)

@@ -23,3 +23,7 @@ class Channels(NamedTuple):
     bank: Filters
     """The modulation filters."""
     grid: FrameGrid
+    level_db: Tensor | float
+    """(item, 1, 1): how loud each item is taken to be, in dB SPL."""
+    full_scale_db: float | None
+    """The true level of an RMS of 1, which overrides `level_db`."""

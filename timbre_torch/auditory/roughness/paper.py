@@ -6,6 +6,7 @@ from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.auditory.erblet import PAPER_STEP
+from timbre_torch.auditory.roughness.calibration import LEVEL_EXPONENT, intensity_at
 from timbre_torch.auditory.roughness.channels import Channels
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.precision import Array
@@ -53,7 +54,7 @@ class PaperRule(Layer):
         self.loudness_exponent = Quantity(2, 1, 4, trainable=trainable)
 
     def forward(self, channels: Channels) -> Tensor:
-        envelopes, loudest, lengths, like, power, bank, grid = channels
+        envelopes, loudest, lengths, like, power, bank, grid, level_db, _ = channels
         measured = ops.band_fluctuation(
             envelopes, loudest, lengths, like, bank, grid, self.band_weights(like)
         )
@@ -63,4 +64,5 @@ class PaperRule(Layer):
             measured.correlations.mean(-1) * self.carrier_weights(like) * measured.shape
         ).square()
         weights: Tensor = self.spans.to(like.dtype) * factors * loudness
-        return weights[..., None] * safe_power(squared_depth, self.depth_exponent(like) / 2)
+        weights = weights[..., None] * intensity_at(level_db) ** LEVEL_EXPONENT
+        return weights * safe_power(squared_depth, self.depth_exponent(like) / 2)

@@ -1,32 +1,53 @@
 """The steps of roughness before and after its modulation filter, a channel at a time."""
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from timbre_torch.core.lengths import lengths_of
-from timbre_torch.ops.cpu.runtime.arithmetic import ONE, TWO, ZERO, Array, largest, single
-from timbre_torch.ops.cpu.runtime.compiling import kernel
+from timbre_torch.ops.cpu.runtime.arithmetic import ONE, TWO, ZERO, Array, Scalar, single
+from timbre_torch.ops.cpu.runtime.compiling import inline, kernel
 from timbre_torch.ops.cpu.runtime.memory import empty
 from timbre_torch.ops.cpu.runtime.threads import run
-from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR, SLOPE_FLOOR
+from timbre_torch.ops.envelopes.averaging import hann_halves
+from timbre_torch.ops.envelopes.fluctuation import SLOPE_FLOOR
 
-_LEVEL_FLOOR, _SQUARED_SLOPE_FLOOR = single(LEVEL_FLOOR), single(SLOPE_FLOOR**2)
+_SQUARED_SLOPE_FLOOR, _FOUR, _LEAST = single(SLOPE_FLOOR**2), single(4), single(1e-8)
 
 
-def intensity(envelopes: Tensor, loudest: Tensor, fade: Tensor) -> tuple[Tensor, Tensor]:
+def mean_intensity(envelopes: Tensor, loudest: Tensor, hop: int, count: int) -> Tensor:
     items, channels, _ = envelopes.shape
-    result, top = empty(*envelopes.shape), empty(items, channels, 1)
-    run(_intensity, items * channels, envelopes, loudest, fade, result, top)
-    return result, top
+    means = envelopes.new_zeros(items, channels, count)
+    run(_means, items * channels, envelopes, loudest, hann_halves(hop, envelopes), means)
+    return means
+
+
+def mean_intensity_backward(
+    slope: Tensor, envelopes: Tensor, loudest: Tensor, hop: int, _: int
+) -> list[Tensor]:
+    items, channels, _ = envelopes.shape
+    results, halves = (empty(*envelopes.shape), empty(items, channels, 1)), hann_halves(hop, slope)
+    run(_means_backward, items * channels, envelopes, loudest, halves, slope, *results)
+    return [results[0], results[1].sum(1, keepdim=True)]
+
+
+def intensity(envelopes: Tensor, gains: Tensor, fade: Tensor, hop: int) -> Tensor:
+    items, channels, _ = envelopes.shape
+    result = empty(*envelopes.shape)
+    run(_intensity, items * channels, envelopes, gains, fade, _fractions(hop, gains), result)
+    return result
 
 
 def intensity_backward(
-    slopes: tuple[Tensor, Tensor], envelopes: Tensor, loudest: Tensor, fade: Tensor
+    slope: Tensor, envelopes: Tensor, gains: Tensor, fade: Tensor, hop: int
 ) -> list[Tensor]:
     items, channels, _ = envelopes.shape
-    results = empty(*envelopes.shape), empty(items, channels, 1)
-    run(_intensity_backward, items * channels, envelopes, loudest, fade, *slopes, *results)
-    return [results[0], results[1].sum(1, keepdim=True)]
+    results, fractions = (
+        [empty(*envelopes.shape), gains.new_zeros(gains.shape)],
+        _fractions(hop, gains),
+    )
+    run(_intensity_backward, items * channels, envelopes, gains, fade, fractions, slope, *results)
+    return results
 
 
 def fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> Tensor:
@@ -45,27 +66,84 @@ def fluctuation_sums_backward(
     return [result]
 
 
+def _fractions(hop: int, like: Tensor) -> Tensor:
+    return torch.arange(hop, dtype=like.dtype, device=like.device) / hop
+
+
+@kernel
+def _means(
+    start: int, stop: int, envelopes: Array, loudest: Array, halves: Array, means: Array
+) -> None:
+    falling, rising, hop = halves[0], halves[1], halves.shape[1]
+    for job in range(start, stop):
+        item, channel = divmod(job, envelopes.shape[1])
+        row, out, inverse = (
+            envelopes[item, channel],
+            means[item, channel],
+            ONE / loudest[item, 0, 0],
+        )
+        for step in range(min((len(row) + hop - 1) // hop, len(out))):
+            part, own, following = row[step * hop : (step + 1) * hop], ZERO, ZERO
+            for t in range(len(part)):
+                value = _fourth_power(part[t] * inverse)
+                own += value * falling[t]
+                following += value * rising[t]
+            out[step] += own
+            if step + 1 < len(out):
+                out[step + 1] = following
+
+
+@kernel
+def _means_backward(
+    start: int,
+    stop: int,
+    envelopes: Array,
+    loudest: Array,
+    halves: Array,
+    slopes: Array,
+    by_envelope: Array,
+    by_loudest: Array,
+) -> None:
+    falling, rising, hop = halves[0], halves[1], halves.shape[1]
+    for job in range(start, stop):
+        item, channel = divmod(job, envelopes.shape[1])
+        row, slope, total = envelopes[item, channel], slopes[item, channel], 0.0
+        inverse = ONE / loudest[item, 0, 0]
+        for step in range((len(row) + hop - 1) // hop):
+            part = row[step * hop : (step + 1) * hop]
+            out, moment = by_envelope[item, channel, step * hop : (step + 1) * hop], ZERO
+            own = slope[step] if step < len(slope) else ZERO
+            following = slope[step + 1] if step + 1 < len(slope) else ZERO
+            for t in range(len(part)):
+                scaled = part[t] * inverse
+                cubic = (own * falling[t] + following * rising[t]) * _cube(scaled)
+                out[t] = _FOUR * inverse * cubic
+                moment += cubic * scaled
+            total += moment
+        by_loudest[item, channel, 0] = -4 * total * inverse
+
+
 @kernel
 def _intensity(
     start: int,
     stop: int,
     envelopes: Array,
-    loudest: Array,
+    gains: Array,
     fades: Array,
+    fractions: Array,
     result: Array,
-    tops: Array,
 ) -> None:
+    hop = len(fractions)
     for job in range(start, stop):
         item, channel = divmod(job, envelopes.shape[1])
-        row, fade, out = envelopes[item, channel], fades[item, 0], result[item, channel]
-        inverse = ONE / loudest[item, 0, 0]
-        peak = largest(row) * inverse
-        top = peak * peak + _LEVEL_FLOOR
-        tops[item, channel, 0], scale = top, inverse / np.sqrt(top)
-        for t in range(len(row)):
-            scaled = row[t] * scale
-            faded = scaled * scaled * fade[t]
-            out[t] = faded * faded
+        row, gain = envelopes[item, channel], gains[item, channel]
+        for step in range((len(row) + hop - 1) // hop):
+            part = row[step * hop : (step + 1) * hop]
+            out = result[item, channel, step * hop : (step + 1) * hop]
+            fade = fades[item, 0, step * hop : (step + 1) * hop]
+            first, change = gain[step], gain[step + 1] - gain[step]
+            for t in range(len(part)):
+                out[t] = _fourth_power(part[t] * fade[t] * (first + change * fractions[t]))
 
 
 @kernel
@@ -73,33 +151,43 @@ def _intensity_backward(
     start: int,
     stop: int,
     envelopes: Array,
-    loudest: Array,
+    gains: Array,
     fades: Array,
+    fractions: Array,
     slopes: Array,
-    top_slopes: Array,
     by_envelope: Array,
-    by_loudest: Array,
+    by_gain: Array,
 ) -> None:
+    hop = len(fractions)
     for job in range(start, stop):
         item, channel = divmod(job, envelopes.shape[1])
-        row, fade, slope = envelopes[item, channel], fades[item, 0], slopes[item, channel]
-        out, highest = by_envelope[item, channel], largest(row)
-        inverse = ONE / loudest[item, 0, 0]
-        peak = highest * inverse
-        top = peak * peak + _LEVEL_FLOOR
-        scale, total, ties = inverse / np.sqrt(top), 0.0, ZERO
-        for t in range(len(row)):
-            scaled = row[t] * scale
-            cubic = slope[t] * fade[t] * fade[t] * scaled * scaled * scaled
-            out[t] = cubic
-            total += cubic * scaled
-            ties += ONE if abs(row[t]) == highest else ZERO
-        by_top = top_slopes[item, channel, 0] - TWO * single(total) / top
-        to_peak = TWO * by_top * inverse / ties
-        for t in range(len(row)):
-            at_peak = to_peak * (row[t] * inverse if abs(row[t]) == highest else ZERO)
-            out[t] = single(4) * scale * out[t] + at_peak
-        by_loudest[item, channel, 0] = -(4 * total + TWO * by_top * peak * peak) * inverse
+        row, gain, sums = envelopes[item, channel], gains[item, channel], by_gain[item, channel]
+        for step in range((len(row) + hop - 1) // hop):
+            part = row[step * hop : (step + 1) * hop]
+            slope = slopes[item, channel, step * hop : (step + 1) * hop]
+            out = by_envelope[item, channel, step * hop : (step + 1) * hop]
+            fade = fades[item, 0, step * hop : (step + 1) * hop]
+            first, change, both, following = gain[step], gain[step + 1] - gain[step], ZERO, ZERO
+            for t in range(len(part)):
+                own = first + change * fractions[t]
+                cubic = _FOUR * slope[t] * fade[t] * _cube(part[t] * fade[t] * own)
+                out[t] = cubic * own
+                both += cubic * part[t]
+                following += cubic * part[t] * fractions[t]
+            sums[step] += both - following
+            sums[step + 1] = following
+
+
+@inline
+def _cube(x: Scalar) -> Scalar:
+    """Zero where it would be a slow subnormal number."""
+    x = x if not abs(x) < _LEAST else ZERO
+    return x * x * x
+
+
+@inline
+def _fourth_power(x: Scalar) -> Scalar:
+    return _cube(x) * x
 
 
 @kernel

@@ -10,6 +10,8 @@ from torch import Tensor
 
 from timbre_torch.core.lengths import lengths_of, padding_weights
 from timbre_torch.ops.basic.elementwise import add_floor, sum_of_squares
+from timbre_torch.ops.envelopes.averaging import hann_average
+from timbre_torch.ops.envelopes.windows import between_steps
 from timbre_torch.ops.running.kernels import fused
 from timbre_torch.ops.running.tiles import by_tiles
 
@@ -19,15 +21,18 @@ SLOPE_FLOOR = 1e-4
 
 
 @fused("fluctuation")
-def intensity(envelopes: Tensor, loudest: Tensor, fade: Tensor) -> tuple[Tensor, Tensor]:
-    """``(envelopes / loudest) ** 4 * fade ** 2`` in units of ``top ** 2``, and `top`.
+def mean_intensity(envelopes: Tensor, loudest: Tensor, hop: int, count: int) -> Tensor:
+    """The `hann_average` of ``(envelopes / loudest) ** 4``."""
+    return hann_average((envelopes / loudest) ** 4, hop, count)
 
-    Each channel has its own unit, since intensities span too much for float32. `fade` has shape
-    (item, 1, time), and gets no gradient.
+
+@fused("fluctuation")
+def intensity(envelopes: Tensor, gains: Tensor, fade: Tensor, hop: int) -> Tensor:
+    """``(envelopes * gains * fade) ** 4``, where the gains are given at every `hop`-th sample.
+
+    `fade` has shape (item, 1, time), and gets no gradient.
     """
-    squares = (envelopes / loudest).square()
-    top = squares.amax(-1, keepdim=True) + LEVEL_FLOOR
-    return (squares * fade.detach() / top).square(), top
+    return (envelopes * between_steps(gains, hop, envelopes.shape[-1]) * fade.detach()) ** 4
 
 
 def fluctuation_factors(
@@ -64,7 +69,12 @@ def _fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> 
 
 @by_tiles()
 def _net_rise(fluctuation: Tensor, valid: Tensor | None) -> Tensor:
-    """The time spent rising, less that spent falling.
+    each = rising(fluctuation)
+    return (each if valid is None else each * valid[..., 2:]).sum(-1)
+
+
+def rising(fluctuation: Tensor) -> Tensor:
+    """The time spent rising less that spent falling, round each sample but the first and last.
 
     The rise time T is measured between the interpolated zeros of the slope. Counting samples
     would leave no gradient, and would let rounding noise decide wherever the envelope is flat.
@@ -72,5 +82,4 @@ def _net_rise(fluctuation: Tensor, valid: Tensor | None) -> Tensor:
     """
     slope = fluctuation.diff()
     size = add_floor(slope.square(), SLOPE_FLOOR**2).sqrt()
-    rising = (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])
-    return (rising if valid is None else rising * valid[..., 2:]).sum(-1)
+    return (slope[..., 1:] + slope[..., :-1]) / (size[..., 1:] + size[..., :-1])

@@ -5,7 +5,6 @@ holds the modulation filters: a low-pass filter, the band of flutter, and the ba
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -15,18 +14,14 @@ from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import lengths_of, padding_weights
 from timbre_torch.dsp.tones import ramps
-from timbre_torch.ops.envelopes.averaging import channel_energy, hann_average
+from timbre_torch.ops.envelopes.averaging import channel_energy
 from timbre_torch.ops.envelopes.fluctuation import fluctuation_factors, intensity
-from timbre_torch.ops.filters.bank import edge_taper
+from timbre_torch.ops.filters.bank import EDGE_REACH, edge_taper
 from timbre_torch.ops.filters.plan import FilterPlan, Layout
 from timbre_torch.ops.running.tables import cached_tables
 from timbre_torch.ops.running.tiles import by_items, by_tiles
 
-_FADE = 0.03  # seconds
-_POINTS = 5  # a frame, so 2205 a second; the modulation bands end below half of that
-# The narrowest low-pass filter that fits the modulation bank's blocks. It averages over 150 ms.
-_MEAN_WIDTH = 6.5
-_MEAN_REACH = 2.8  # widths, at which its gain is 2e-11
+EDGE_FADE = 0.03  # seconds
 
 
 class Fluctuation(NamedTuple):
@@ -87,65 +82,61 @@ def band_fluctuation(
         squared_amplitude = _masked(plan.analytic(spectra, _total_power).sum(-2), frames)
         return _masked(plan.waveform(spectra, all_bands), samples), squared_amplitude
 
+    @by_items(of_kernels=True)
+    def with_factors(
+        envelopes: Tensor, lengths: Tensor | None, *others: Tensor | None
+    ) -> tuple[Tensor, ...]:
+        fluctuation, squared_amplitude = measure(envelopes, *others)
+        return squared_amplitude, *fluctuation_factors(fluctuation, lengths, 1)
+
     masks = (_valid(envelopes, lengths, grid, points) for points in (1, None))
-    inputs = lengths, loudest, *masks
-    return Fluctuation(slow, *_with_factors(envelopes, *inputs, measure=measure, step=1))
+    return Fluctuation(slow, *with_factors(envelopes, lengths, loudest, *masks))
 
 
 def intensity_fluctuation(
     envelopes: Tensor,
-    loudest: Tensor,
+    gains: Tensor,
     lengths: Tensor | None,
     weighting: Filters,
     grid: FrameGrid,
+    *,
     hop: int,
-    step: int,
-) -> Fluctuation:
-    """The same on intensity, the fourth power of the envelopes, as means over `hop` frames.
+    points: int,
+) -> Tensor:
+    """The `intensity` of the envelopes, with `gains` every `hop` frames, after a filter.
 
-    Over such a span, the powers of the bands add up to the power of one filter that covers them
-    all. `weighting` has that filter for each channel. Neighbours lie `step` channels apart.
+    `weighting` has that filter for each channel. A frame must be a whole number of samples. The
+    result has so many `points` a frame.
     """
     plan = FilterPlan(weighting, grid, envelopes, slice(0))
-    low_pass, gains = cached_tables(_intensity_gains, envelopes, weighting, plan.layout)
-    count = (grid.count(envelopes.shape[-1]) + hop - 1) // hop + 1
+    (response,) = cached_tables(_gains_below, envelopes, weighting, plan.layout, points)
     # Where the envelopes are cut off they have a step, which the weighting would blow up.
     samples = torch.arange(envelopes.shape[-1], dtype=envelopes.dtype, device=envelopes.device)
-    fade = ramps(samples, lengths_of(envelopes, lengths)[:, None, None], _FADE * grid.sample_rate)
+    fade = ramps(
+        samples, lengths_of(envelopes, lengths)[:, None, None], EDGE_FADE * grid.sample_rate
+    )
 
     @by_tiles(of_kernels=True)
     def measure(
-        envelopes: Tensor,
-        loudest: Tensor,
-        frames: Tensor | None,
-        points: Tensor | None,
-        fade: Tensor,
-        gains: Tensor,
-    ) -> tuple[Tensor, ...]:
-        scaled, top = intensity(envelopes, loudest, fade)
-        spectra, unit = plan.low_spectra(scaled, gains.shape[-1]), top.square()
-        level = hann_average(_masked(plan.waveform(spectra, low_pass, 1), frames), hop, count)
-        fluctuation = _masked(plan.waveform(spectra, gains[0], _POINTS), points)
-        power = hann_average(fluctuation, hop * _POINTS, count, squared=True)
-        return fluctuation, level * unit, 2 * power * unit.square()
+        envelopes: Tensor, gains: Tensor, fade: Tensor, valid: Tensor | None, response: Tensor
+    ) -> Tensor:
+        adapted = intensity(envelopes, gains, fade, hop * grid.period)
+        spectra = plan.low_spectra(adapted, response.shape[-1])
+        return _masked(plan.waveform(spectra, response[0], points), valid)
 
-    masks = (_valid(envelopes, lengths, grid, points) for points in (1, _POINTS))
-    counts = None if lengths is None else grid.count_points(lengths, _POINTS)
-    inputs = counts, loudest, *masks, fade, gains[None]
-    return Fluctuation(*_with_factors(envelopes, *inputs, measure=measure, step=step))
+    return measure(envelopes, gains, fade, _valid(envelopes, lengths, grid, points), response[None])
 
 
-@by_items(of_kernels=True)
-def _with_factors(
-    envelopes: Tensor,
-    counts: Tensor | None,
-    *others: Tensor | None,
-    measure: Callable[..., tuple[Tensor, ...]],
-    step: int,
-) -> tuple[Tensor, ...]:
-    """`measure` gives a fluctuation and tracks. Returns the tracks, its shape and correlations."""
-    fluctuation, *tracks = measure(envelopes, *others)
-    return *tracks, *fluctuation_factors(fluctuation, counts, step)
+def resample_envelopes(
+    envelopes: Tensor, lengths: Tensor | None, grid: FrameGrid, points: int
+) -> Tensor:
+    """At so many `points` a frame, without what lies above half of either rate."""
+    nyquist = grid.sample_rate / 2
+    low_pass = Filters(_low_pass, (nyquist,), ((0, nyquist),), (EDGE_REACH, EDGE_REACH))
+    plan = FilterPlan(low_pass, grid, envelopes, slice(0))
+    (gains,) = cached_tables(_gains_below, envelopes, low_pass, plan.layout, points)
+    resampled = plan.waveform(plan.low_spectra(envelopes, gains.shape[-1]), gains, points)
+    return _masked(resampled, _valid(envelopes, lengths, grid, points))
 
 
 def _valid(
@@ -177,13 +168,15 @@ def _slow_gains(like: Tensor, bank: Filters, layout: Layout) -> list[Tensor]:
     return [bank.gains(_frequencies(like, layout, bank.supports[1][1]), slice(2))]
 
 
-def _intensity_gains(like: Tensor, weighting: Filters, layout: Layout) -> list[Tensor]:
-    """Of the low-pass filter that gives the level, and of the weighting."""
-    slowest = _frequencies(like, layout, _MEAN_REACH * _MEAN_WIDTH)
-    low_pass = (-math.pi * (slowest[None] / _MEAN_WIDTH).square()).exp()
-    nyquist = _POINTS * layout.frame_rate / 2
+def _gains_below(like: Tensor, filters: Filters, layout: Layout, points: int) -> list[Tensor]:
+    """Tapered to zero at half the rate of so many `points` a frame."""
+    nyquist = points * layout.frame_rate / 2
     frequencies = _frequencies(like, layout, nyquist)
-    return [low_pass, weighting.gains(frequencies) * edge_taper(nyquist - frequencies)]
+    return [filters.gains(frequencies) * edge_taper(nyquist - frequencies)]
+
+
+def _low_pass(frequencies: Tensor, _: slice, nyquist: float) -> Tensor:
+    return edge_taper(nyquist - frequencies)[None]
 
 
 def _weighted_response(frequencies: Tensor, bands: slice, bank: Filters, h: Tensor) -> Tensor:

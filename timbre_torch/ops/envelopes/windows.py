@@ -1,7 +1,11 @@
-"""Filtering slow tracks in the time domain, so that even rounding stays near its cause."""
+"""Slow tracks under windows. All is done in the time domain, so even rounding stays local."""
 
+import torch
 from torch import Tensor
 
+from timbre_torch.ops.basic import fourier
+from timbre_torch.ops.basic.cutting import cut, truncate
+from timbre_torch.ops.basic.elementwise import squared_modulus
 from timbre_torch.ops.filters.banded import banded_matrix, sliding_sums
 
 
@@ -10,3 +14,18 @@ def windowed_sum(tracks: Tensor, window: Tensor) -> Tensor:
     rows, reach = tracks.reshape(-1, 1, tracks.shape[-1]), window.shape[0] // 2
     sums = sliding_sums(rows, banded_matrix(window[None]), reach, tracks.shape[-1])
     return sums.reshape(tracks.shape)
+
+
+def windowed_power(tracks: Tensor, window: Tensor, hop: int, count: int, bins: int) -> Tensor:
+    """(..., time) to power spectra (..., step, bin), under a window centred every `hop` samples."""
+    size = window.shape[0]
+    return squared_modulus(
+        fourier.rfft(cut(tracks, size, hop, size // 2, count) * window, bins=bins)
+    )
+
+
+def between_steps(tracks: Tensor, hop: int, length: int) -> Tensor:
+    """Straight lines through values that lie `hop` samples apart, and reach past `length`."""
+    fraction = torch.arange(hop, dtype=tracks.dtype, device=tracks.device) / hop
+    lines = torch.addcmul(tracks[..., :-1, None], tracks.diff()[..., None], fraction)
+    return truncate(lines.flatten(-2), length)
