@@ -1,5 +1,11 @@
-"""Draw docs/roughness.png and print the table of docs/roughness.md. Needs the extra ``bench``."""
+"""Measure the figures of docs/roughness.md. Needs the extra ``bench``.
 
+python -m scripts.compare_roughness               draws docs/roughness.png and prints its table
+python -m scripts.compare_roughness --recordings  ranks recordings against ECMA-418-2
+"""
+
+import argparse
+import csv
 from collections.abc import Callable
 from pathlib import Path
 
@@ -7,10 +13,11 @@ import matplotlib.pyplot as plt
 import metasona
 import numpy as np
 import torch
+from scipy.stats import spearmanr
 from torch import Tensor
 
 import timbre_torch as tt
-from scripts.listener_data import read_tones
+from scripts.listener_data import data_path, read_tones
 from timbre_torch import studies
 
 RATE = 48000
@@ -59,7 +66,26 @@ def other_sounds() -> dict[str, Tensor]:
     }
 
 
-def main() -> None:
+def compare_recordings(folder: str, kind: str, every: int) -> None:
+    """Each at an RMS level of 60 dB SPL and its own rate, and at least half a second long."""
+    with data_path(folder, "index.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))[::every]
+    readings, models = [], {}
+    for row in rows:
+        sound, rate = tt.load(data_path(folder, row["path"]))
+        sound = 0.02 * (sound - sound.mean()) / sound.std()
+        model = models.get(rate) or models.setdefault(rate, tt.AuditoryModel(rate))
+        padded = np.pad(sound.double().numpy(), (0, max(0, rate // 2 - len(sound))))
+        theirs = metasona.roughness_ecma(padded, rate).roughness_90_asper
+        readings.append((model(sound).effective_roughness.item(), theirs))
+    print(f"{len(rows)} of {folder}: rank correlation {spearmanr(readings).statistic:.2f}")
+    kinds = np.array([row[kind] for row in rows])
+    for name in np.unique(kinds):
+        medians = np.median(np.array(readings)[kinds == name], axis=0)
+        print("| {} | {:.2f} | {:.2f} |".format(name, *medians))
+
+
+def compare_stimuli() -> None:
     tones, others = read_tones("fastl_zwicker_grid"), other_sounds()
     sounds = studies.am_tone(RATE, carrier=tones.carrier, rate=tones.rate)
     figure, axes = plt.subplots(
@@ -88,6 +114,18 @@ def main() -> None:
     rows = ["RMSE on the 75 AM tones", "Of those, within 17 %", *others]
     for row in [("", *MODELS), ["---"] * 5, *zip(rows, *columns, strict=True)]:
         print("|", " | ".join(row), "|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--recordings", action="store_true")
+    if parser.parse_args().recordings:
+        compare_recordings("environment", "class", 1)
+        compare_recordings("notes", "instrument", 11)
+    else:
+        compare_stimuli()
 
 
 if __name__ == "__main__":
