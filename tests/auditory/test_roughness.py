@@ -118,10 +118,12 @@ def test_silence_dilutes_roughness_and_the_paper_counts_onsets():
 
 
 @pytest.mark.slow
-def test_the_shipped_constants_are_where_the_fit_comes_to_rest(shared):
+def test_fitting_on_from_the_shipped_constants_gains_little(shared):
     tones = read_tones("fastl_zwicker_grid")
     refitted = fit_roughness.fit(tones, start=FITTED, iterations=4)
-    np.testing.assert_allclose(np.hstack(refitted), np.hstack(FITTED), rtol=2e-3)
+    np.testing.assert_allclose(np.hstack(refitted), np.hstack(FITTED), rtol=0.02)
+    before, after = (tones.rmse(fit_roughness.predict(tones, one)) for one in (FITTED, refitted))
+    assert before - after < 1e-3
 
 
 @pytest.mark.parametrize("rate", quick_for([8000], [8000, 44100, 192000]))

@@ -1,11 +1,14 @@
 """Roughness stays where it belongs: in its moment, and in sounds that beat."""
 
+import csv
+
 import numpy as np
 import pytest
 import torch
 import torch.nn.functional as F
 
 import timbre_torch as tt
+from tests.conftest import ROOT
 from tests.helpers import assert_near, note, times
 from tests.tiers import quick_for, slow
 from timbre_torch import studies
@@ -133,3 +136,17 @@ def test_noise_makes_a_rough_tone_less_rough():
 def test_a_siren_is_not_rough():
     sirens = studies.fm_tone(RATE, carrier=1500, rate=[1, 4], deviation=700)
     assert effective(sirens).max() < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "row"),
+    [("chainsaw", "Chainsaw"), ("fire_crackling", "Crackling fire"), ("rain", "Rain")],
+)
+def test_recordings_read_as_in_the_docs(shared, kind, row):
+    folder, model = shared / "data" / "environment", tt.AuditoryModel(44100)
+    with (folder / "index.csv").open(encoding="utf-8") as file:
+        paths = [one["path"] for one in csv.DictReader(file) if one["class"] == kind]
+    readings = [model(tt.load(folder / path)[0]).effective_roughness for path in paths]
+    page = (ROOT / "docs" / "roughness.md").read_text("utf-8")
+    assert f"| {row} | {np.median(readings):.2f} |" in page

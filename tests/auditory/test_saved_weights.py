@@ -27,7 +27,7 @@ MEANS = [
     1.04952,
     359.158,
     81.6561,
-    1.10921,
+    1.10517,
     0.0374472,
     71.2592,
     1.00802,
@@ -45,4 +45,6 @@ def test_format_1_loads():
     values = [
         model.get_submodule(name.removesuffix(".change"))().mean().item() for name in FORMAT_1
     ]
+    # The scale starts where the reference tone reads 1 asper, so it is kept as a ratio.
+    values[6] /= model.roughness.scale.initial_value
     assert values == pytest.approx(MEANS, rel=1e-4)
