@@ -46,6 +46,11 @@ assert filtered.idxmax().nunique() == 2 and (filtered.loc["tuba"] < 5).all()
 assert accuracy(training) > 0.9 and accuracy(test) > 0.55
 assert (learned["centers"].value != centers).any() and difference < 1e-3
 """,
+    "psychoacoustics": """
+assert (cents - just).abs().max() < 8
+assert abs(tt.Sharpness(RATE).stationary(duller) / target[name] - 1) < 0.011
+assert abs(loudness(duller).sone.max() / loudness(noise).sone.max() - 1) < 0.001
+""",
     "gradients": """
 assert abs(toolbox.summary(brighter.waveform, names=[centroid]) / target[centroid] - 1) < 0.01
 assert found.error < 0.05 and twin.error <= 0.05 and abs(twin.correlation) < 0.5
