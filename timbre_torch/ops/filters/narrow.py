@@ -22,7 +22,7 @@ from timbre_torch.ops.running.tiles import by_items, by_tiles
 
 _WIDTH, _POWER = 1.72, 0.65
 _SHIFT = 30.0  # hertz; it shortens the lowest filters, which would ring for seconds
-_TAIL = 5.3  # standard deviations, where a Gaussian is below 1e-6
+_TAIL = 5.8  # standard deviations, where a Gaussian is below 1e-7
 _GROUPS = 4  # of filters that read equally many bins
 
 

@@ -34,7 +34,7 @@ class CoreLoudness(Layer):
         ear = ear - diffuse if check_choice("field", field, FIELDS) == "diffuse" else ear
         self.transmission = Quantity.around(10 ** (-ear / 10), 100, trainable=trainable)
         self.threshold = Quantity.around(10 ** (threshold / 10), 100, trainable=trainable)
-        self.exponent = Quantity(0.25, 0.1, 0.5, trainable=trainable)
+        self.exponent = Quantity(0.25, 0.15, 0.35, trainable=trainable)
         self.register_constant("narrowing", 10 ** (-width / 10))
 
         limits, *corrections = columns_of("low_bands")

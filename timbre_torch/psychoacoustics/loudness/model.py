@@ -22,7 +22,9 @@ from timbre_torch.psychoacoustics.loudness.pattern import BARKS, Pattern
 
 FRAME_RATE = 500
 _STEPS = 4  # of the recursions, in each frame
-_TIME_CONSTANTS, _FAST_SHARE, _MOST_CHANGE = (0.0035, 0.07), 0.47, 2
+_TIME_CONSTANTS, _FAST_SHARE = (0.0035, 0.07), 0.47
+_SHORTEST, _LONGEST = (0.001, 0.02), (0.01, 0.085)  # longer ones would widen the context
+_FADED = 1e-5  # sone, where the smoothing's endless tail is cut
 
 
 class LoudnessOutput(NamedTuple):
@@ -79,8 +81,8 @@ class Loudness(FramedLayer):
         self.bands = ThirdOctaves(self.grid.every(Fraction(1, _STEPS)))
         self.core = CoreLoudness(field=field, trainable=trainable)
         self.pattern = Pattern()
-        self.time_constants = Quantity.around(
-            _TIME_CONSTANTS, _MOST_CHANGE, trainable=trainable, unit="s"
+        self.time_constants = Quantity(
+            _TIME_CONSTANTS, _SHORTEST, _LONGEST, trainable=trainable, unit="s"
         )
         self.register_constant("barks", BARKS)
 
@@ -136,13 +138,13 @@ class Loudness(FramedLayer):
         core = ops.slow_decay(self.core(power))
         area, specific = self.pattern(core, _STEPS if with_pattern else 0)
         rate = _STEPS * self.frame_rate
-        slowest = 1 / (rate * _MOST_CHANGE * max(_TIME_CONSTANTS))
+        slowest = 1 / (rate * max(_LONGEST))
         decay = 1 / (rate * self.time_constants(power))
         # The standard joins the steps by straight lines, whose means these are.
         area = (area + F.pad(area, (1, 0))[:, :-1]) / 2
         fast, slow = ops.smooth(torch.stack([area, area], 1), decay, slowest).unbind(1)
         frames = torch.arange(0, power.shape[-1], _STEPS, device=power.device)
-        sone = torch.lerp(slow, fast, _FAST_SHARE)[:, frames]
+        sone = F.threshold(torch.lerp(slow, fast, _FAST_SHARE)[:, frames], _FADED, 0.0)
         return self._rousable(sone, power[..., frames]), specific
 
     def _rousable(self, sone: Tensor, power: Tensor) -> Tensor:
