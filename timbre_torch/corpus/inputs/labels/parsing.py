@@ -8,6 +8,8 @@ from timbre_torch.corpus.inputs.discovery import SUFFIXES
 from timbre_torch.corpus.inputs.labels.layouts import name_columns
 from timbre_torch.corpus.inputs.labels.rows import Rows, looks_like_labels, split_rows
 from timbre_torch.corpus.inputs.labels.svl import looks_like_svl, svl_rows
+from timbre_torch.corpus.inputs.manifest.sheet import check_size, first_repeated
+from timbre_torch.corpus.inputs.manifest.text import quoted
 from timbre_torch.corpus.inputs.manifest.times import read_times
 from timbre_torch.corpus.problems import Span
 
@@ -28,26 +30,30 @@ def parse_labels(text: str) -> Labels:
     if not rows.cells:
         raise ValueError("it holds no labels")
     names, doubt = (rows.header, None) if rows.header else name_columns(rows)
+    check_size(len(names), len(rows.cells), len(text))
     columns = _columns(rows, names)
     if "start" not in columns:
         raise ValueError("its times count samples; export it again with times in seconds")
     spans = _spans(rows, columns)
     for name, cells in columns.items():
         if name != "label" and all(PurePath(cell).suffix.lower() in SUFFIXES for cell in cells):
-            raise ValueError(f"it has no column named 'path'; if {name!r} is that one, rename it")
+            raise ValueError(
+                f"it has no column named 'path'; if {quoted(name)} is that one, rename it"
+            )
     return Labels(spans, columns, doubt)
 
 
 def _columns(rows: Rows, header: list[str]) -> dict[str, list[str]]:
+    header = header.copy()
     while not header[-1]:
-        header = header[:-1]
+        header.pop()
     names = [title or f"column_{index}" for index, title in enumerate(header, 1)]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two columns may each hold the {repeated[0]}; rename one")
+    if repeated := first_repeated(names):
+        raise ValueError(f"two columns may each hold the {repeated[:50]}; rename one")
     columns: dict[str, list[str]] = {name: [] for name in names}
     for line, cells in rows.cells.items():
         while len(cells) > len(names) and not cells[-1].strip():
-            cells = cells[:-1]
+            cells.pop()
         if len(cells) > len(names) and names[-1] != "label":
             raise ValueError(f"line {line} has {len(cells)} cells but the header has {len(names)}")
         cells = [*cells, *[""] * (len(names) - len(cells))]

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from timbre_torch.corpus.inputs.manifest.sheet import LINES_TO_HEADER, is_header, split_cells
+from timbre_torch.corpus.inputs.manifest.text import quoted
 from timbre_torch.corpus.inputs.manifest.times import is_time
 
 _DELIMITERS = "\t;|, "
@@ -101,6 +102,6 @@ def _check_titles(titles: dict[int, list[str]], delimiter: str) -> None:
     for number, cells in titles.items():
         if delimiter != " " and sum(bool(cell.strip()) for cell in cells) > 1:
             raise ValueError(
-                f"line {number} starts with {cells[0]!r}, which is not a time; if it is a header, "
-                "name the columns start, and end or duration"
+                f"line {number} starts with {quoted(cells[0])}, which is not a time; "
+                "if it is a header, name the columns start, and end or duration"
             )

@@ -4,6 +4,7 @@ import math
 from xml.etree import ElementTree
 
 from timbre_torch.corpus.inputs.labels.rows import Rows
+from timbre_torch.corpus.inputs.manifest.text import quoted
 
 _COLUMNS = {"start": "frame", "duration": "duration", **{n: n for n in ("value", "level", "label")}}
 
@@ -48,5 +49,5 @@ def _number(element: ElementTree.Element, name: str) -> float:
     except ValueError:
         number = math.nan
     if not 0 <= number < math.inf:
-        raise ValueError(f"a {element.tag} has {element.get(name)!r} for its {name}")
+        raise ValueError(f"a {element.tag} has {quoted(element.get(name))} for its {name}")
     return number

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from timbre_torch.corpus.inputs.manifest.sheet import OWN_COLUMNS, Sheet, parse_sheet
-from timbre_torch.corpus.inputs.manifest.text import readings
+from timbre_torch.corpus.inputs.manifest.text import quoted, readings
 from timbre_torch.corpus.inputs.manifest.times import read_spans
 from timbre_torch.corpus.problems import Span, printable
 
@@ -46,7 +46,7 @@ def read_text(path: Path, encoding: str | None) -> str:
 
 def names_a_file(text: str, path: Path) -> bool:
     names = filter(None, (line.strip().strip('"') for line in text.split("\n")))
-    found = (_find(name, folder) for name in names for folder in _folders(path))
+    found = (_find(name, folder) for name in dict.fromkeys(names) for folder in _folders(path))
     return any(one and not Path(one).is_dir() for one in found)
 
 
@@ -72,7 +72,7 @@ def _doubts(sheet: Sheet, labels: dict[str, list[str]]) -> Iterator[str]:
     for name, cells in labels.items():
         for column, lookalike in _LOOKALIKES.items():
             if column not in sheet.columns and lookalike.fullmatch(name):
-                yield f"the column {name!r} is only a label; to cut there, name it {column!r}"
+                yield f"the column {quoted(name)} is only a label; to cut there, name it {column!r}"
         rows = zip(sheet.lines, cells, strict=True)
         if line := next((line for line, cell in rows if printable(cell) != cell), None):
             yield f"line {line} has a byte that is not UTF-8, which the table shows as \\xNN"
@@ -80,13 +80,14 @@ def _doubts(sheet: Sheet, labels: dict[str, list[str]]) -> Iterator[str]:
 
 def _locate(sheet: Sheet, folders: list[Path], path: Path) -> list[str]:
     names = sheet.columns["path"]
-    relative = [name for name in names if not Path(name).is_absolute()]
+    distinct = dict.fromkeys(names)  # a recording is listed once for each of its spans
+    relative = [name for name in distinct if not Path(name).is_absolute()]
     # One folder serves all, so that a file that is missing is never taken from another corpus.
     folder = next((one for one in folders if any(_find(n, one) for n in relative)), folders[0])
-    found = [_find(name, folder) for name in names]
-    if not any(found):
+    found = {name: _find(name, folder) for name in distinct}
+    if not any(found.values()):
         raise FileNotFoundError(f"the manifest {printable(path)}: {_why_none_is_found(sheet)}")
-    return [one or str(folder / _as_utf8(name)) for one, name in zip(found, names, strict=True)]
+    return [found[name] or str(folder / _as_utf8(name)) for name in names]
 
 
 def _find(name: str, folder: Path) -> str | None:
@@ -124,7 +125,7 @@ def _likeliest(texts: dict[str, str], folders: list[Path], path: Path) -> str:
         )
         warnings.warn(
             f"the manifest {printable(path)} is not UTF-8, and was read as {best[0]}. If line "
-            f"{number} should not read {line!r}, name the code page with --encoding",
+            f"{number} should not read {quoted(line)}, name the code page with --encoding",
             stacklevel=2,
         )
     return texts[best[0]]
@@ -133,8 +134,8 @@ def _likeliest(texts: dict[str, str], folders: list[Path], path: Path) -> str:
 def _why_none_is_found(sheet: Sheet) -> str:
     first = printable(sheet.columns["path"][0])
     if sheet.delimiter is None and any(mark in first for mark in ",;\t|"):
-        return f"it has no column named 'path'; its first line is {first!r}"
+        return f"it has no column named 'path'; its first line is {quoted(first)}"
     return (
-        f"none of its files exists; the first is {first!r}. Paths count from the manifest's "
+        f"none of its files exists; the first is {quoted(first)}. Paths count from the manifest's "
         "folder, or else from the current one"
     )

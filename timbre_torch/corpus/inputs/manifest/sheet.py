@@ -3,12 +3,17 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
+
+from timbre_torch.corpus.inputs.manifest.text import quoted
 
 OWN_COLUMNS = ("path", "start", "end")
 LINES_TO_HEADER = 50
 
+_LONGEST_PATH = 4096
+_MOST_CELLS_A_CHARACTER = 100
 _DELIMITERS = ",;\t|"
 _PATH_SYNONYMS = re.compile(r"(audio|wav)?[ _-]?(file[ _-]?(name|path)?|path)")
 _SPACES = " \t\xa0\u200b\u202f\u3000"
@@ -33,7 +38,22 @@ def parse_sheet(text: str) -> Sheet:
     ]
     # The widest wins, so that a title or a wrong delimiter does not.
     index, delimiter, width = max(headers, key=lambda header: header[2], default=(-1, "", 1))
-    return _table(lines, index, delimiter) if width > 1 else _plain_list(lines, index + 1)
+    check_size(width, len(lines), len(text))
+    sheet = _table(lines, index, delimiter) if width > 1 else _plain_list(lines, index + 1)
+    for line, path in zip(sheet.lines, sheet.columns["path"], strict=True):
+        if len(path) > _LONGEST_PATH:
+            raise ValueError(f"line {line} is too long for a path: {quoted(path)}")
+    return sheet
+
+
+def check_size(columns: int, rows: int, characters: int) -> None:
+    """Short rows are filled up, so a vast header would take memory out of all proportion."""
+    if columns * rows > _MOST_CELLS_A_CHARACTER * (characters + 1):
+        raise ValueError(f"its header has {columns} columns, far more than its rows")
+
+
+def first_repeated(names: list[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def is_header(line: str) -> bool:
@@ -106,6 +126,11 @@ def _rows(lines: list[str], header_index: int, delimiter: str) -> Iterator[tuple
             number = header_index + 1 + reader.line_num
             yield number, cells
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise ValueError(
+                f"line {number + 1} has a cell of more than {csv.field_size_limit():,} characters, "
+                "or a double quote that is not closed"
+            ) from error
         raise ValueError(
             f"line {number + 1} has a double quote that is not closed at the end of its cell"
         ) from error
@@ -114,13 +139,13 @@ def _rows(lines: list[str], header_index: int, delimiter: str) -> Iterator[tuple
 def _column_names(header: list[str]) -> list[str]:
     paths = _path_columns(header)
     if len(paths) > 1:
-        rivals = " and ".join(repr(header[index]) for index in paths)
+        rivals = " and ".join(quoted(header[index]) for index in paths[:2])
         raise ValueError(f"the columns {rivals} may each hold the paths; name only one 'path'")
     names = [
         title.lower() if title.lower() in ("start", "end") else title or f"column_{index + 1}"
         for index, title in enumerate(header)
     ]
     names[paths[0]] = "path"
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two columns are named {repeated[0]!r}; rename one")
+    if repeated := first_repeated(names):
+        raise ValueError(f"two columns are named {quoted(repeated)}; rename one")
     return names

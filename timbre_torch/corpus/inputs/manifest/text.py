@@ -16,7 +16,15 @@ _CODE_PAGES = (
     "cp1252 mac_roman cp850 cp437 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp1258 cp874 "
     "cp852 cp866 iso8859_2 koi8_r cp932 gbk cp949 cp950"
 )
+_LONGEST_QUOTE = 200
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def quoted(text: str | None) -> str:
+    """For a message, which a line of megabytes would bury."""
+    if text is None or len(text) <= _LONGEST_QUOTE:
+        return repr(text)
+    return f"{text[:_LONGEST_QUOTE]!r}… ({len(text):,} characters)"
 
 
 def readings(data: bytes, encoding: str | None) -> dict[str, str]:
@@ -64,4 +72,4 @@ def _guesses(data: bytes) -> dict[str, str]:
 
 def _tidy(text: str) -> str:
     """Files that were joined have marks midway, and those of DOS end with Ctrl-Z."""
-    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"\r{0,3}\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))

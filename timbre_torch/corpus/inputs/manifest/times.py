@@ -4,9 +4,10 @@ import math
 import re
 
 from timbre_torch.corpus.inputs.manifest.sheet import Sheet
+from timbre_torch.corpus.inputs.manifest.text import quoted
 from timbre_torch.corpus.problems import WHOLE, Span
 
-_NUMBER = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"\+?(\d+(?:[.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d+)?)")
 _MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # Such as 1,250.75 or 1 250, where the mark between the thousands can be nothing else.
@@ -20,7 +21,9 @@ def read_spans(sheet: Sheet) -> list[Span]:
     for line, start, end, seconds in zip(sheet.lines, starts, ends, times, strict=True):
         span = Span(seconds[0] or 0.0, seconds[1])
         if span.end is not None and span.end <= span.start:
-            raise ValueError(f"line {line}: the end {end!r} is not later than the start {start!r}")
+            raise ValueError(
+                f"line {line}: the end {quoted(end)} is not later than the start {quoted(start)}"
+            )
         spans.append(WHOLE if span == WHOLE else span)
     return spans
 
@@ -54,15 +57,16 @@ def _seconds(cell: str, decimal_marks: set[str], line: int) -> float | None:
         return None
     if _MAY_BE_THOUSANDS.fullmatch(cell) and cell[-4] not in decimal_marks:
         raise ValueError(
-            f"line {line}: the time {cell!r} may have a decimal or a thousands separator; "
+            f"line {line}: the time {quoted(cell)} may have a decimal or a thousands separator; "
             f"write {cell[:-4]}.{cell[-3:]}0 or {cell[:-4]}{cell[-3:]}"
         )
     if clock := _CLOCK.fullmatch(cell):
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        return 3600 * hours + 60 * minutes + seconds
+        if math.isfinite(seconds := 3600 * hours + 60 * minutes + seconds):
+            return seconds
     if _NUMBER.fullmatch(cell) and math.isfinite(seconds := float(cell.replace(",", "."))):
         return seconds
     raise ValueError(
-        f"line {line}: {cell!r} is not a time; write seconds from the recording's start, "
+        f"line {line}: {quoted(cell)} is not a time; write seconds from the recording's start, "
         "such as 83.5 or 1:23.5"
     )
