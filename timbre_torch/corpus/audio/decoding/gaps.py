@@ -41,9 +41,9 @@ def _windows(frames: Iterable["AudioFrame"]) -> Iterator[deque[tuple["AudioFrame
     window: deque[tuple[AudioFrame, float, float]] = deque()
     held, lead, origin = 0.0, 0.0, None
     for frame in frames:
-        if frame.pts is not None and frame.time_base:
-            origin = frame.time - held if origin is None else origin
-            lead = frame.time - held - origin
+        if frame.time_base and (time := frame.time) is not None:
+            origin = time - held if origin is None else origin
+            lead = time - held - origin
         window.append((frame, held, lead))
         held += frame.samples / frame.sample_rate
         while window and window[0][1] < held - _EVIDENCE and len(window) > 2:

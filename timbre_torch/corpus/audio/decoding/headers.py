@@ -26,6 +26,9 @@ SIGNATURES = {
     "amr": rb"#!AMR(?:-WB)?\n",
 }
 ANY_SIGNATURE = b"|".join(SIGNATURES.values())
+_CONTAINER = re.compile(
+    b"|".join(b"(?P<%s>%s)" % (name.encode(), one) for name, one in SIGNATURES.items()), re.DOTALL
+)
 MPEG_FRAME = rb"\xff[\xe2-\xe7\xf0-\xff]"  # of MP3 and its kin, or of AAC
 
 # MP3 is left to FFmpeg, because libsndfile stops at a length that it has guessed.
@@ -37,7 +40,7 @@ _PLAYLIST = rb"(\xef\xbb\xbf)?\s*(ffconcat|#EXTM3U|\[playlist\])"
 
 
 def container_of(head: bytes) -> str | None:
-    return next((name for name, one in SIGNATURES.items() if re.match(one, head, re.DOTALL)), None)
+    return match.lastgroup if (match := _CONTAINER.match(head)) else None
 
 
 def looks_like_audio(head: bytes) -> bool:

@@ -60,7 +60,8 @@ class SndfileStream(Stream):
             count, self._has_ended = max(0, self._file.tell() - self.position), True
         held = (self.position + count) / self.rate
         if self._has_ended and self.duration is not None and held < self.duration:
-            if self._reaches(self._file.frames - 1):
+            # Only whole Ogg files come here, and a seek in a damaged one can crash libsndfile.
+            if self._file.format == "OGG" or self._reaches(self._file.frames - 1):
                 raise DecodingError(f"it is damaged inside, near {held:.3g} s")
             self.warn_of_truncation()
         return block[:count]

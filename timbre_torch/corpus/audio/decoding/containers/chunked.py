@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from timbre_torch.corpus.audio.decoding.containers.tags import ANY_TAG, after_zeros, tag_size
@@ -92,6 +93,7 @@ class ChunkedFile:
         """As when a recorder was cut off some time after it last brought its header up to date."""
         return self.states_size and self._goes_on()
 
+    @cached_property
     def after_metadata(self) -> int:
         """The end of the chunks and tags that follow the stated samples."""
         offset = sum(self.data)
@@ -125,7 +127,7 @@ class ChunkedFile:
         end = sum(self.data)
         return (
             self.source.size - end > HARMLESS_SURPLUS
-            and self.after_metadata() == end
+            and self.after_metadata == end
             and not re.match(rb"\0?(ID3|TAG|APETAGEX)", self.source.read(end, 9))
             and any(self.source.read(end, HARMLESS_SURPLUS))
         )

@@ -70,7 +70,10 @@ def _interruptions(source: Source) -> Iterator[int]:
         rb"TAG.{125}(?:%s|ID3|APETAGEX)" % re.escape(source.read(0, 2)),
     )
     found = merge(*(source.find(pattern, 1) for pattern in (*tags, _SUMMARY)))
+    following = 0
     for offset in found:
+        if offset < following:
+            continue
         following = after_tags(source, offset)
         head = source.read(following, HEAD_BYTES)
         if following == source.size or is_mpeg(source, following) or container_of(head):

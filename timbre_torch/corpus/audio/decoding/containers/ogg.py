@@ -10,7 +10,7 @@ from typing import NamedTuple
 from timbre_torch.corpus.audio.decoding.gaps import SHORTEST_GAP
 from timbre_torch.corpus.audio.decoding.source import Source
 
-_HEADER = struct.Struct("<4sxBqIIIB")
+_HEADER = struct.Struct("<5xBqIIIB")
 _CONTINUES, _BEGINS, _ENDS = 1, 2, 4
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # The samples at 48 kHz of a frame of Opus, by its configuration (RFC 6716, table 2).
@@ -44,7 +44,7 @@ class _Stretch(NamedTuple):
 
     granule: int
     first: int
-    count: int
+    packets: int
     samples: int
     last_samples: int
     follows_a_loss: bool
@@ -86,17 +86,16 @@ def survey_ogg(source: Source) -> OggShape:
 
 def _pages(source: Source) -> Iterator[_Page]:
     """Those that are whole, as for a decoder."""
-    offset: int | None = 0
-    while offset is not None and len(head := source.read(offset, 27 + 255)) >= _HEADER.size:
-        magic, flags, granule, serial, sequence, checksum, segments = _HEADER.unpack_from(head)
+    end = 0
+    for offset in source.find(b"OggS\0", 0):
+        if offset < end or len(head := source.read(offset, _HEADER.size + 255)) < _HEADER.size:
+            continue
+        flags, granule, serial, sequence, checksum, segments = _HEADER.unpack_from(head)
         lacing = head[_HEADER.size :][:segments]
         data = source.read(offset, _HEADER.size + segments + sum(lacing))
-        if magic == b"OggS" and _checksum(data[:22] + bytes(4) + data[26:]) == checksum:
-            body = data[_HEADER.size + segments :]
-            yield _Page(offset, offset + len(data), flags, granule, serial, sequence, lacing, body)
-            offset += len(data)
-        else:
-            offset = next(source.find(b"OggS\0", offset + 1), None)
+        if _checksum(data[:22] + bytes(4) + data[26:]) == checksum:
+            end, body = offset + len(data), data[_HEADER.size + segments :]
+            yield _Page(offset, end, flags, granule, serial, sequence, lacing, body)
 
 
 def _checksum(data: bytes) -> int:
@@ -183,7 +182,7 @@ class _Logical:
             may_be_inside = page.first > 0 or (ended_early and len(pages) > 1)
             if is_ffmpegs and may_be_inside and not page.follows_a_loss:
                 overran = jump + page.samples - page.last_samples >= usual
-                packet += page.count - 1 if overran else page.count // 2
+                packet += page.packets - 1 if overran else page.packets // 2
             if packet:
                 yield packet, jump / rate
 

@@ -59,7 +59,7 @@ def _end(source: Source, container: str) -> int:
             return end
     elif chunked := ChunkedFile.parse(source):
         if chunked.states_size and not chunked.is_cut_short:
-            end = _next_file(source, chunked.after_metadata())
+            end = _next_file(source, chunked.after_metadata)
             if end < source.size or not chunked.may_hold_more:
                 return end
         return _search(source, own, max(1, chunked.data.offset), _LONGEST_STREAMED)
