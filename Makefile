@@ -4,9 +4,11 @@ BIN := $(VENV)/bin
 # glibc would hand freed arrays back to the system, and fetch them again page by page.
 KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=33554432
 # The tests run in parallel processes already, so NumPy gets one thread in each.
-PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+IN_PARALLEL := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python $(IN_PARALLEL)
+FLOORS ?= build/floors
 
-.PHONY: install demo test test-slow test-all lint format bench notebooks reference
+.PHONY: install demo test test-slow test-floors test-all lint format bench notebooks reference
 
 install: $(VENV)/.dev
 
@@ -26,7 +28,22 @@ test-slow: install
 	$(PYTEST) -m slow
 	TIMBRE_TORCH_KERNELS=0 $(PYTEST) tests/release
 
-test-all: test test-slow
+# PyPI has no old torch for the CPU alone, so this environment starts from conda-forge.
+$(FLOORS)/.installed: pyproject.toml scripts/floors.py
+	@command -v micromamba > /dev/null || { echo "make test-floors needs micromamba"; exit 1; }
+	mkdir -p $(dir $(FLOORS))
+	$(PYTHON) -m scripts.floors --conda > $(FLOORS)-conda.txt
+	$(PYTHON) -m scripts.floors > $(FLOORS)-pip.txt
+	micromamba create --yes --quiet --prefix $(abspath $(FLOORS)) --channel conda-forge --file $(FLOORS)-conda.txt
+	$(FLOORS)/bin/python -m pip install --quiet --only-binary :all: --no-compile -r $(FLOORS)-pip.txt pytest pytest-xdist
+	touch $@
+
+# Old libraries draw deprecation warnings from their own newer dependencies.
+test-floors: $(FLOORS)/.installed
+	$(KEEP_MEMORY) OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(FLOORS))/kernels \
+		$(FLOORS)/bin/python $(IN_PARALLEL) -W ignore::DeprecationWarning @tests/floors.txt
+
+test-all: test test-slow test-floors
 
 lint: install
 	$(BIN)/ruff check .

@@ -45,10 +45,13 @@ def worker_processes(cluster, count, environment):
 
 
 if __name__ == "__main__":
+    import torch
     from torch.distributed import TCPStore, run
 
     listener = socket.create_server(("127.0.0.1", 0))
     host, port = listener.getsockname()
     # torchrun finds this server on its port, and shares it.
-    server = TCPStore(host, port, 1, True, multi_tenant=True, master_listen_fd=listener.detach())
+    sharing = {"multi_tenant": True, "master_listen_fd": listener.detach()}
+    # The newer server takes no socket in torch 2.7.
+    server = TCPStore(host, port, 1, True, use_libuv=torch.__version__ >= "2.8", **sharing)
     run.main(["--master-addr", host, "--master-port", str(port), *sys.argv[1:]])

@@ -1,8 +1,10 @@
 """Files that decoders misread without a word, in every container that can have their trouble."""
 
+import io
 import re
 import struct
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -14,6 +16,9 @@ from timbre_torch.corpus.audio.decoding.containers import flac
 
 RATE = 48000
 LOW, HIGH = tones(13001, RATE, 440, 660), tones(9000, RATE, 880, 1320)
+# Before version 8, FFmpeg rounds the length of an MP4 track to a millisecond, and writes no
+# encoder's delay into Matroska.
+IS_OLD_FFMPEG = av.library_versions["libavformat"] < (62,)
 CHUNKED = ["WAV", "WAVEX", "WAV BIG", "RF64", "W64", "AIFF", "CAF", "AU"]
 LOSSLESS = [
     *((container, "PCM_16") for container in [*CHUNKED, "FLAC"]),
@@ -77,7 +82,7 @@ def test_the_shared_files_give_what_their_makers_say(shared):
 def test_joined_and_tagged_files_hold_what_their_parts_do(kind):
     low, high = (as_bytes(*kind, RATE, sound) for sound in (LOW, HIGH))
     first, second = (LOW, HIGH) if kind in LOSSLESS else (read(low), read(high))
-    assert (len(first), len(second)) == (len(LOW), len(HIGH))
+    assert (len(first), len(second)) == pytest.approx((len(LOW), len(HIGH)), abs=48 * IS_OLD_FFMPEG)
     tags = [id3(), id3(version=4, footer=True), id3(padding=99) + id3() + bytes(300), ape()]
     # A cover may hold anything, even what looks like the start of a file.
     for tag in [*tags, id3(high[:600])]:
@@ -118,7 +123,7 @@ def test_joined_files_of_other_formats_rates_and_channels(first):
     other = as_bytes("AIFF", "PCM_24", 16000, tones(4000, 16000, 880))
     with pytest.warns(UserWarning, match="other rates or channels"):
         samples = read(as_bytes(*first, RATE, LOW) + other)
-    assert len(samples) == len(LOW) + 12000
+    assert len(samples) == len(read(as_bytes(*first, RATE, LOW))) + 12000
     assert_holds(samples, len(LOW), None, [880, 880])
 
 
@@ -307,9 +312,13 @@ def test_gaps_are_filled_with_silence(kind):
         return time + 1.5 * (time >= 0.5) + 1.25 * (time >= 1.75)
 
     sound = tones(int(2.5 * RATE), RATE, 440, 660)
-    plain = read(as_bytes(*kind, RATE, sound))
+    data = as_bytes(*kind, RATE, sound, retime=retime)
+    with av.open(io.BytesIO(data)) as file:
+        resampler = av.AudioResampler("flt")
+        frames = [one for frame in file.decode() for one in resampler.resample(frame)]
+    plain = np.concatenate([frame.to_ndarray().reshape(-1, 2) for frame in frames]) * 32768
     with pytest.warns(UserWarning, match=r"2 gaps in its timestamps.* 2\.75 s were filled"):
-        samples = read(as_bytes(*kind, RATE, sound, retime=retime))
+        samples = read(data)
     (first, one), (second, other) = silences(samples)
     assert (one, other) == pytest.approx((1.5 * RATE, 1.25 * RATE), abs=96)
     assert (first / RATE, second / RATE) == pytest.approx((0.54, 3.29), abs=0.08)
@@ -389,6 +398,8 @@ def test_a_jump_of_hours_is_no_gap():
     ],
 )
 def test_the_padding_of_the_last_packet_is_left_out(container, codec, error):
+    if IS_OLD_FFMPEG and container != "caf":
+        error = 1200 if container == "matroska" else 48
     for length in (1700, 4096, 9601, 27000):
         for rate in (RATE,) if codec == "libopus" else (RATE, 16000):
             samples = read(as_bytes(container, codec, rate, tones(length, rate, 440)))
