@@ -38,9 +38,11 @@ $(FLOORS)/.installed: pyproject.toml scripts/floors.py
 	$(FLOORS)/bin/python -m pip install --quiet --only-binary :all: --no-compile -r $(FLOORS)-pip.txt pytest pytest-xdist
 	touch $@
 
-# Old libraries draw deprecation warnings from their own newer dependencies.
+# Old libraries draw deprecation warnings from their own newer dependencies. Wheels must not
+# load the system's C++ library before torch loads its newer one.
 test-floors: $(FLOORS)/.installed
 	$(KEEP_MEMORY) OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(FLOORS))/kernels \
+		LD_LIBRARY_PATH=$(abspath $(FLOORS))/lib \
 		$(FLOORS)/bin/python $(IN_PARALLEL) -W ignore::DeprecationWarning @tests/floors.txt
 
 test-all: test test-slow test-floors

@@ -409,3 +409,12 @@ def test_the_padding_of_the_last_packet_is_left_out(container, codec, error):
 def test_apples_note_of_the_length_is_followed(shared):
     waveform, _ = tt.load(shared / "data" / "formats" / "mediafile" / "full.m4a")
     assert len(waveform) == soundfile.info(shared / "data/formats/mediafile/full.flac").frames
+
+
+def test_a_caf_file_states_its_encoders_delay_and_its_length():
+    """FFmpeg cannot write AAC into CAF, as Apple's programs do, so AC-3 stands in for it."""
+    data = bytearray(as_bytes("caf", "ac3", RATE, LOW))
+    struct.pack_into(
+        ">q2i", data, data.rindex(b"pakt") + 20, len(LOW), 256, 9 * 1536 - 256 - len(LOW)
+    )
+    assert np.abs(read(data) - LOW)[500:-500].max() < 200

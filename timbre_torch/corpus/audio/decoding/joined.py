@@ -28,7 +28,7 @@ class JoinedStream(Stream):
         self._report_refusals()
 
     def skip_towards(self, frame: int) -> None:
-        if (part := self._part) is not None and part.rate == self.rate:
+        if (part := self._part) is not None and self._is_alike(part):
             before = part.position
             part.skip_towards(before + frame - self.position)
             self.position += part.position - before
@@ -42,6 +42,9 @@ class JoinedStream(Stream):
             part.close()
             for cause in part.warnings:
                 self.warn(cause if self._number == 1 else f"in a file that was joined on: {cause}")
+
+    def _is_alike(self, part: Stream) -> bool:
+        return (part.rate, part.channels) == (self.rate, self.channels)
 
     def _open_next(self) -> Stream | None:
         for part in self._parts:
@@ -60,7 +63,7 @@ class JoinedStream(Stream):
 
     def _all_blocks(self) -> Iterator[Samples]:
         while (part := self._part) is not None:
-            if (part.rate, part.channels) == (self.rate, self.channels):
+            if self._is_alike(part):
                 while (block := part.read()) is not None:
                     yield block
             else:
