@@ -13,7 +13,7 @@ from timbre_torch.corpus.inputs.manifest.text import quoted, readings
 from timbre_torch.corpus.inputs.manifest.times import read_spans
 from timbre_torch.corpus.problems import Span, printable
 
-_PATHS_TRIED = 200
+_PATHS_TRIED, _LINES_TRIED_FIRST = 200, 1000
 # Such a column may as well hold the time of day, so it is not taken for seconds unasked.
 _LOOKALIKES = {
     column: re.compile(rf"({words})[ _-]?(time)?[ _-]?[(\[]?(s|secs?|seconds)?[)\]]?", re.I)
@@ -116,8 +116,15 @@ def _likeliest(texts: dict[str, str], folders: list[Path], path: Path) -> str:
             return -1
         return sum(any(_find(name, one) for one in folders) for name in names[:_PATHS_TRIED])
 
-    scores = {encoding: names_found(text) for encoding, text in texts.items()}
-    best = [encoding for encoding, score in scores.items() if score == max(scores.values())]
+    def best_of(encodings: list[str], lines: int | None) -> list[str]:
+        starts = ("\n".join(texts[encoding].split("\n")[:lines]) for encoding in encodings)
+        scores = dict(zip(encodings, map(names_found, starts), strict=True))
+        return [encoding for encoding, score in scores.items() if score == max(scores.values())]
+
+    # The start of a long list mostly settles it, and saves parsing all of it twenty times.
+    best = best_of(list(texts), _LINES_TRIED_FIRST)
+    if len(best) > 1 and texts[best[0]].count("\n") >= _LINES_TRIED_FIRST:
+        best = best_of(best, None)
     if len(best) > 1:
         chosen, rival = (texts[encoding].split("\n") for encoding in best[:2])
         number, line = next(
