@@ -3,6 +3,7 @@
 import itertools
 import os
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -89,7 +90,12 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
         pools = [np.empty((0, len(model.names)), np.float32)]
         while pool := list(itertools.islice(waveforms, _POOL)):
             pools.append(np.empty((len(pool), len(model.names)), np.float32))
-            for batch in batch_by_length([len(one) / model.sample_rate for one in pool], _BATCH):
+            # Some processors round by an item's place in the batch, so the content decides that.
+            order = np.argsort([zlib.crc32(one.numpy().tobytes()) for one in pool])
+            for places in batch_by_length(
+                [len(pool[i]) / model.sample_rate for i in order], _BATCH
+            ):
+                batch = order[places]
                 padded, lengths = collate([pool[index] for index in batch])
                 with torch.inference_mode():
                     pools[-1][batch] = model(padded.to(device), lengths).cpu().numpy()
