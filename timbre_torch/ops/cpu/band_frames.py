@@ -39,7 +39,7 @@ def pooled_power(
 ) -> Any:
     if fourier.plan(framing.size) is None:
         return NotImplemented
-    frames = empty(len(spectra), windows[0].shape[1], sum(map(len, gains)), framing.count)
+    frames = empty(len(spectra), windows[0].shape[1], sum(map(len, gains)), framing.frames)
     _run(spectra, [*gains, *windows], framing, frames, empty(0), empty(_jobs(spectra), 0))
     return frames
 

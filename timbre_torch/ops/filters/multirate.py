@@ -58,7 +58,7 @@ class Framing(NamedTuple):
     size: int
     step: int
     lead: int
-    count: int
+    frames: int
     hops: int
     points: tuple[int, ...]
     first_bins: tuple[int, ...]
@@ -173,4 +173,4 @@ def _pooled_power(
             for span, part in enumerate(parts.unbind(2))
         ]
     ).sum(0)
-    return truncate(frames.flatten(-2), framing.count).permute(2, 1, 0, 3).contiguous()
+    return truncate(frames.flatten(-2), framing.frames).permute(2, 1, 0, 3).contiguous()
