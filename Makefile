@@ -28,21 +28,15 @@ test-slow: install
 	$(PYTEST) -m slow
 	TIMBRE_TORCH_KERNELS=0 $(PYTEST) tests/release
 
-# PyPI has no old torch for the CPU alone, so this environment starts from conda-forge.
 $(FLOORS)/.installed: pyproject.toml scripts/floors.py
-	@command -v micromamba > /dev/null || { echo "make test-floors needs micromamba"; exit 1; }
-	mkdir -p $(dir $(FLOORS))
-	$(PYTHON) -m scripts.floors --conda > $(FLOORS)-conda.txt
-	$(PYTHON) -m scripts.floors > $(FLOORS)-pip.txt
-	micromamba create --yes --quiet --prefix $(abspath $(FLOORS)) --channel conda-forge --file $(FLOORS)-conda.txt
-	$(FLOORS)/bin/python -m pip install --quiet --only-binary :all: --no-compile -r $(FLOORS)-pip.txt pytest pytest-xdist
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(PYTHON) -m scripts.floors > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install --quiet --only-binary :all: --no-compile -r $(FLOORS)/floors.txt pytest pytest-xdist
 	touch $@
 
-# Old libraries draw deprecation warnings from their own newer dependencies. Wheels must not
-# load the system's C++ library before torch loads its newer one.
+# Old libraries draw deprecation warnings from their own newer dependencies.
 test-floors: $(FLOORS)/.installed
 	$(KEEP_MEMORY) OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(FLOORS))/kernels \
-		LD_LIBRARY_PATH=$(abspath $(FLOORS))/lib \
 		$(FLOORS)/bin/python $(IN_PARALLEL) -W ignore::DeprecationWarning @tests/floors.txt
 
 test-all: test test-slow test-floors
