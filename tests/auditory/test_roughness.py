@@ -192,7 +192,7 @@ def test_a_beating_pair_rises_and_falls_once():
 )
 def test_an_fm_tone_rises_and_falls_once(carrier, deviation, ripple):
     values = roughness(studies.fm_tone(RATE, carrier=carrier, rate=RATES, deviation=deviation))
-    assert_one_peak(values, ripple * values.max())
+    assert_one_peak(values, max(ripple * values.max(), 5e-4))  # a pure tone's edges read 2e-4
     assert 30 < RATES[values.argmax()] < 100
 
 
@@ -281,6 +281,14 @@ def test_specific_roughness_shows_where_and_when(preset):
     for frame, carrier in [(220, 500), (660, 4000)]:
         near = (model.center_frequencies / carrier).log2().abs() < 0.5
         assert out.specific[near, frame].sum() > 0.99 * out.instantaneous[frame]
+
+
+def test_the_gradient_follows_the_slope_of_fast_beats():
+    model = tt.AuditoryModel(8000, min_frequency=500, max_frequency=2500)
+    second = torch.arange(1150, 1340, 21.9, requires_grad=True)
+    sounds = studies.beating_pair(8000, first=1000, second=second, duration=0.5)
+    model(sounds).effective_roughness.sum().backward()
+    assert (second.grad < 0).all()
 
 
 @pytest.mark.slow

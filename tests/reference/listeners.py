@@ -97,9 +97,14 @@ def roughness(e, fc, full_scale_db=None):
 
     members = np.maximum(0, 1 - np.abs(z / 4 - np.arange(z[-1] // 4 + 2)[:, None]))
     broad = members * plain.carrier_weight(fc) * (z[1] - z[0]) / 4 @ y
-    fill = np.pi**2 / 8 * local(np.abs(broad)) ** 2 / (local(broad**2) + 1e-8) + 1e-4
     slope = np.diff(np.pad(broad, [(0, 0), (1, 2)]))
     sizes = np.hypot(slope, 1e-4)
+    rounding, squares = (
+        0.25 * (slope[:, 1:] + slope[:, :-1]) ** 2,
+        np.pad(broad, [(0, 0), (0, 1)]) ** 2,
+    )
+    moduli = (squares + 0.3 * rounding) / np.sqrt(squares + rounding + 1e-8)
+    fill = np.pi**2 / 8 * local(moduli) ** 2 / (local(squares) + 1e-8) + 1e-4
     w = np.exp(-local((slope[:, 1:] + slope[:, :-1]) / (sizes[:, 1:] + sizes[:, :-1])) / 4)
 
     carrier = curve(FITTED.gain, fc) * plain.carrier_weight(fc) ** 2

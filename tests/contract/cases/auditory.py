@@ -7,7 +7,6 @@ from tests.contract.case import Case, as_channels, as_envelopes, names_of
 CENTERS = [700.0, 790.0, 890.0, 1000.0, 1120.0, 1250.0]
 LEVEL = math.log(3, 100)  # three times for 40 dB
 LEVEL_OF_ITEM = "the level of the whole item is taken to be 60 dB SPL"
-HEARING = {"test_gain_acts_as_documented": "the threshold of hearing bends the power law"}
 BANK_OPTIONS = {"filters_per_erb": 0, "min_frequency": -1, "max_frequency": 5}
 MODEL = Case(
     "AuditoryModel",
@@ -65,11 +64,11 @@ CASES = [
     MODEL,
     replace(
         MODEL,
-        name="AuditoryModel(local)",
-        options={"full_scale_db": 94, "min_frequency": 200, "max_frequency": 2000},
+        name="AuditoryModel.local(calibrated)",
+        # So loud that the threshold of hearing never counts.
+        options={"full_scale_db": 200, "min_frequency": 200, "max_frequency": 2000},
         gain={**MODEL.gain, "roughness": LEVEL, "effective_roughness": LEVEL},
         needs_whole_item="",
-        exceptions=HEARING,
     ),
     replace(
         MODEL,

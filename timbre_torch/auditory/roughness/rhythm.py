@@ -28,6 +28,7 @@ _CHANCE = 0.011  # a little above the concentration of broadband noise
 _REGULAR, _SOFTNESS = 0.035, 0.0007  # so far above chance, beats count by 0.7; the knee's width
 _LOUDNESS_EXPONENT = 0.3
 _LEAST_SWING = 0.05  # a band whose RMS fluctuation is less has less say
+_ROUNDING, _LIFT = 0.25, 0.3  # with this lift, a sinusoid about keeps its mean modulus
 _FLOOR = 1e-4
 
 
@@ -74,7 +75,9 @@ class Rhythm(Layer):
         padded = F.pad(bands, (1, 2))
         inner = padded[..., 1:-1]
         squares = inner.square()
-        moduli = squares * ops.add_floor(squares, _FLOOR**2).rsqrt()
+        # A modulus with its corner rounded. Sampling a sharp one would make the gradient erratic.
+        rounding = _ROUNDING * (padded[..., 2:] - padded[..., :-2]).square()
+        moduli = (squares + _LIFT * rounding) * ops.add_floor(squares + rounding, _FLOOR**2).rsqrt()
         tracks = torch.cat([squares, moduli, ops.rising(padded)], 1)
         means = ops.hann_average(tracks, STEP * POINTS, steps)
         power, modulus, net_rise = ops.windowed_sum(means, self.window.to(level.dtype)).chunk(3, 1)

@@ -7,13 +7,18 @@ from timbre_torch.ops.basic import fourier
 from timbre_torch.ops.basic.cutting import cut, truncate
 from timbre_torch.ops.basic.elementwise import squared_modulus
 from timbre_torch.ops.filters.banded import banded_matrix, sliding_sums
+from timbre_torch.ops.running.tables import cached_tables
 
 
 def windowed_sum(tracks: Tensor, window: Tensor) -> Tensor:
     """Sums along the last axis under a centred `window` of odd length. Outside is silence."""
     rows, reach = tracks.reshape(-1, 1, tracks.shape[-1]), window.shape[0] // 2
-    sums = sliding_sums(rows, banded_matrix(window[None]), reach, tracks.shape[-1])
-    return sums.reshape(tracks.shape)
+    (matrix,) = cached_tables(_banded, window, window)
+    return sliding_sums(rows, matrix, reach, tracks.shape[-1]).reshape(tracks.shape)
+
+
+def _banded(_: Tensor, window: Tensor) -> list[Tensor]:
+    return [banded_matrix(window[None])]
 
 
 def windowed_power(tracks: Tensor, window: Tensor, hop: int, count: int, bins: int) -> Tensor:
