@@ -13,7 +13,8 @@ LAYER = Loudness(48000)
 @pytest.mark.parametrize("length", quick_for([1, 2000], [1, 24, 25, 385, 2000, 30000]))
 def test_band_powers(length):
     sounds = hard_sounds(length, 48000)[[0, 2, 3, 4, 6]] + 1e-3
-    assert_kernel_matches(LAYER.bands, sounds, values=1e-4, gradients=3e-4)
+    # Of 24 samples only the first reaches a frame, so a NaN in the middle rightly changes nothing.
+    assert_kernel_matches(LAYER.bands, sounds, values=1e-4, gradients=3e-4, nan=length != 24)
 
 
 @pytest.mark.parametrize("frames", quick_for([700], [1, 2, 700, 4000]))

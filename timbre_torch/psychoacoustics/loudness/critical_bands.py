@@ -67,4 +67,4 @@ class CoreLoudness(Layer):
             self.low_gain.to(power.dtype) + matmul(self.low_steps.to(power.dtype), passed)[:, :, 0]
         )
         groups = matmul(self.grouping.to(power.dtype), low * gain)
-        return torch.cat([groups, high], 1) * self.transmission(power)[:, None]
+        return torch.cat([groups, high], 1) * self.transmission.forward(power)[:, None]

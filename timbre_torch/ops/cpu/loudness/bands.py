@@ -26,7 +26,7 @@ _STATE = 2 * SECTIONS * WIDTH
 # The backward pass recomputes the bands' signals for so many frames at a time.
 _STRETCH = 16
 # Noise at -240 dB keeps the ringing from ending in subnormal numbers, which are slow.
-_DITHER = np.random.default_rng(0).choice(np.float32([-1e-12, 1e-12]), 1 << 10)
+_DITHER = np.random.default_rng(0).choice(np.array([-1e-12, 1e-12], np.float32), 1 << 10)
 
 
 def band_powers(signal: Tensor, *, bank: PowerBank) -> tuple[Tensor, Tensor]:
@@ -57,7 +57,7 @@ def _in_groups(bank: PowerBank) -> Tensor:
     """(group, coefficient, lane). Spare lanes repeat the last band."""
     spare = -bank.coefficients.shape[1] % WIDTH
     padded = F.pad(bank.coefficients, (0, spare), mode="replicate")
-    return padded.unflatten(1, (-1, WIDTH)).transpose(0, 1)
+    return padded.view(len(padded), -1, WIDTH).transpose(0, 1)
 
 
 @inline
