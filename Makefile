@@ -8,7 +8,7 @@ IN_PARALLEL := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python $(IN_PARALLEL)
 FLOORS ?= build/floors
 
-.PHONY: install demo test test-slow test-floors test-all lint format bench notebooks reference
+.PHONY: install install-floors demo test test-slow test-floors test-all lint format bench notebooks reference
 
 install: $(VENV)/.dev
 
@@ -28,6 +28,8 @@ test-slow: install
 	$(PYTEST) -m slow
 	TIMBRE_TORCH_KERNELS=0 $(PYTEST) tests/release
 
+install-floors: $(FLOORS)/.installed
+
 $(FLOORS)/.installed: pyproject.toml scripts/floors.py
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(PYTHON) -m scripts.floors > $(FLOORS)/floors.txt
@@ -35,7 +37,7 @@ $(FLOORS)/.installed: pyproject.toml scripts/floors.py
 	touch $@
 
 # Old libraries draw deprecation warnings from their own newer dependencies.
-test-floors: $(FLOORS)/.installed
+test-floors: install-floors
 	$(KEEP_MEMORY) OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(abspath $(FLOORS))/kernels \
 		$(FLOORS)/bin/python $(IN_PARALLEL) -W ignore::DeprecationWarning @tests/floors.txt
 

@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,6 @@ from torch.utils.data import DataLoader
 
 import timbre_torch as tt
 from examples import fine_tune
-from scripts.compare_front_ends import FRONT_ENDS
 from tests.contract.layers import every_learner
 from tests.helpers import assert_near, note, tone
 
@@ -159,9 +159,12 @@ def test_only_a_module_can_be_read():
         tt.learned_quantities(tt.CQT(8000, trainable=True).state_dict())
 
 
-@pytest.mark.parametrize("front_end", FRONT_ENDS)
-def test_the_examples_classifier_ignores_padding(front_end):
-    model = fine_tune.Classifier(FRONT_ENDS[front_end]()).eval()
+@pytest.mark.parametrize("trainable", [False, True])
+@pytest.mark.parametrize(
+    "front_end", [tt.AuditorySpectrogram, partial(tt.Cochleagram, n_channels=65)]
+)
+def test_the_examples_classifier_ignores_padding(front_end, trainable):
+    model = fine_tune.Classifier(front_end(fine_tune.RATE, trainable=trainable)).eval()
     sounds = [note(0.23, fine_tune.RATE), note(0.5, fine_tune.RATE, 500)]
     assert_near(model(*tt.collate(sounds))[:1], model(*tt.collate(sounds[:1])), 1e-4)
 
@@ -172,7 +175,7 @@ def test_the_example_learns_and_moves_its_filters():
         sounds = [(note(0.2, fine_tune.RATE, f), tone(f, 0.15, fine_tune.RATE)) for f in pitches]
         return [(sound, label) for pair in sounds for label, sound in enumerate(pair)]
 
-    model = fine_tune.Classifier(FRONT_ENDS["trained"]())
+    model = fine_tune.Classifier(tt.AuditorySpectrogram(fine_tune.RATE, trainable=True))
     # An epoch is one step here, and the batch norm's running statistics need about 50 to settle.
     fine_tune.train(model, notes(200, 300, 450), epochs=60)
     assert fine_tune.accuracy(model, notes(250, 400)) == 1
