@@ -134,7 +134,7 @@ class FluctuationStrength(FramedLayer):
         self._intensity = unit / (2 * summed_power_gain(_FILTERS_PER_ERB))
         self.full_scale_db = full_scale_db
 
-        bands = np.arange(0.5, min(24, _hz_to_bark(np.array(self.sample_rate / 2))))
+        bands = np.arange(0.5, min(24, float(_hz_to_bark(np.array(self.sample_rate / 2)))))
         grid = np.geomspace(10, 20000, 1000)
         centers = np.interp(bands, _hz_to_bark(grid), grid)
         distance = bands[:, None] - _hz_to_bark(filterbank.centers.initial_value)

@@ -310,10 +310,10 @@ def _backward(
                     _inhibit(ring, channel, weights, line)
                     below, above, by_below, by_above = ring[(newest + 1) % 3], ring[at], ZERO, ZERO
                     for t in range(length):
-                        passed = own[t] * (ONE if line[t] > ZERO else ZERO)
-                        own[t] = passed
-                        by_below -= passed * below[t]
-                        by_above -= passed * above[t]
+                        own[t] *= ONE if line[t] > ZERO else ZERO
+                    for t in range(length):
+                        by_below -= own[t] * below[t]
+                        by_above -= own[t] * above[t]
                     sums[item, channel, 1], sums[item, channel, 2] = by_below, by_above
 
             channel = newest - 2
@@ -342,7 +342,9 @@ def _backward(
                     curved = bend * weighted * (share / (share + _SQUARED_FLOOR))
                     out[t] = weighted + curved
                     by_unit[t] += curved * _SQUARED_FLOOR
-                    by_log += weighted * row[t] * (log[t] + log_unit[t])
+                # A sum has a loop of its own. Beside a store, its order would depend on addresses.
+                for t in range(length):
+                    by_log += own[t] * gain[t] * row[t] * (log[t] + log_unit[t])
                 sums[item, channel, 0] = by_log * LN2 * HALF
 
 

@@ -84,9 +84,9 @@ def band_fluctuation(
 
     @by_items(of_kernels=True)
     def with_factors(
-        envelopes: Tensor, lengths: Tensor | None, *others: Tensor | None
+        envelopes: Tensor, lengths: Tensor | None, loudest: Tensor, *masks: Tensor | None
     ) -> tuple[Tensor, ...]:
-        fluctuation, squared_amplitude = measure(envelopes, *others)
+        fluctuation, squared_amplitude = measure(envelopes, loudest, *masks)
         return squared_amplitude, *fluctuation_factors(fluctuation, lengths, 1)
 
     masks = (_valid(envelopes, lengths, grid, points) for points in (1, None))
