@@ -11,7 +11,7 @@ import timbre_torch as tt
 from tests.conftest import ROOT
 from tests.helpers import assert_near, note, times
 from tests.tiers import quick_for, slow
-from timbre_torch import studies
+from timbre_torch import ops, studies
 
 RATE = 8820  # twenty samples a frame
 STEP = 21 * 20
@@ -94,7 +94,10 @@ def test_a_marimba_is_smooth_with_or_without_silence_in_front(notes, full_scale_
     sound, rate = tt.load(notes / "iowa/marimba_C4_ff.flac")
     model = tt.AuditoryModel(rate, full_scale_db=full_scale_db)
     bare, padded = model(sound), model(F.pad(sound, (rate // 20, 0)))
-    level = 3 if full_scale_db == 130 else 1
+    decibels = (
+        60 if full_scale_db is None else full_scale_db + ops.active_level(sound[None], None, rate)
+    )
+    level = 3 ** ((decibels - 60) / 40)  # the limits are for 60 dB SPL
     assert bare.roughness[0] < 0.02 * level
     assert bare.effective_roughness < 0.015 * level
     assert (bare.effective_roughness / padded.effective_roughness).item() == pytest.approx(1, 0.2)

@@ -8,6 +8,7 @@ import timbre_torch as tt
 from tests.contract.layers import CASES, in_its_tier
 from tests.helpers import assert_near, note, tone
 from timbre_torch.core.layer import FramedLayer
+from timbre_torch.dsp.arithmetic import TINY
 
 FRAMED = [c for c in CASES if issubclass(c.layer, FramedLayer) and c.method == "__call__"]
 every_local_layer = pytest.mark.parametrize(
@@ -44,7 +45,8 @@ def assert_local(case, layer):
     inside = (times >= start) & (times <= start + 0.2)
     near_loud, alone = (framed(case, case.run(layer, signal)) for signal in (loud, quiet))
     for name in alone:
-        assert_near(near_loud[name][..., inside], alone[name][..., inside], 1e-3, name)
+        change = (near_loud[name] - alone[name])[..., inside].abs().max()
+        assert change <= 1e-3 * alone[name][..., inside].abs().max() + TINY, name
     assert any(not torch.equal(near_loud[name], alone[name]) for name in alone)
 
 

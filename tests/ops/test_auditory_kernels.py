@@ -93,7 +93,7 @@ def test_band_power_of_hard_sounds():
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 0.1, torch.tensor(0.5), torch.tensor(1.7)])
-@pytest.mark.parametrize("span", [0, 6, 10**6])
+@pytest.mark.parametrize("span", [0, 6, None])
 def test_compression(shape, exponent, span):
     def compress(power, exponent):
         return ops.compress(power.clone(), exponent, span)

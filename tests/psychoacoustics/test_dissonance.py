@@ -104,6 +104,6 @@ def test_chords_of_recorded_notes_rank_as_their_partials_do(instrument):
     notes = chords.table("notes", "index.csv").query(
         "source == 'vsco2' & instrument == @instrument"
     )
-    pitches = chords.rated("bowling_2018", "consonance", -1)[0][::12]
+    pitches = chords.rated("bowling_2018", "consonance", -1)[0][::5]
     sounds = [chords.mixed([chords.recorded(x + 5, notes) for x in one]) for one in pitches]
     assert spearmanr(chords.from_audio(sounds), chords.known(sounds))[0] > 0.9

@@ -194,7 +194,11 @@ class Cochleagram(ResponseBank):
         if not self.modulation_rates:
             return sums[:, 0]
         power = sums[:, :1]
-        floor = self.compression.floor(power)[:, None] + _MASKED * power.amax(-2, keepdim=True)
+        # PCEN's floor lies so low that the depths just above it would be rounding noise.
+        margin = 10 if isinstance(self.compression, PCEN) else 1
+        floor = margin * self.compression.floor(power)[:, None] + _MASKED * power.amax(
+            -2, keepdim=True
+        )
         shares = sums[:, 1:] / (power + floor)
         return torch.cat([power, safe_sqrt(shares[:, ::2].square() + shares[:, 1::2].square())], 1)
 

@@ -59,8 +59,9 @@ class HilbertEnvelope(FramedLayer):
         return Context(reach, reach)
 
     @property
-    def _span(self) -> int:
-        return math.floor(self._floor_reach * self.frame_rate)
+    def _span(self) -> int | None:
+        reach = self._floor_reach
+        return None if reach == math.inf else math.floor(reach * self.frame_rate)
 
     def forward(self, signal: Tensor, lengths: Lengths = None) -> Tensor:
         if isinstance(signal, Tensor) and signal.ndim == 1:

@@ -21,15 +21,19 @@ class AuditoryFrontEnd(FramedLayer):
         *,
         exponent: float,
         trainable: bool,
-        reach: float = ops.EDGE_BLOCK,
+        reach: float,
     ) -> None:
-        """The envelopes depend on `reach` seconds either way. Less takes more FFTs."""
         super().__init__(filterbank.grid.every(step))
         self.filterbank = filterbank
         self.envelope = HilbertEnvelope(
             filterbank.frame_rate, exponent=exponent, trainable=trainable
         )
-        filterbank._longest_block, self.envelope._floor_reach = reach, reach - ops.EDGE_REACH
+        self._set_reach(reach)
+
+    def _set_reach(self, seconds: float) -> None:
+        """The envelopes depend on so much sound either way. Less takes more FFTs."""
+        self.filterbank._longest_block = seconds
+        self.envelope._floor_reach = seconds - ops.EDGE_REACH
 
     @property
     def center_frequencies(self) -> Tensor:

@@ -1,5 +1,6 @@
 """The whole auditory model."""
 
+import math
 from typing import NamedTuple, cast
 
 import torch
@@ -95,7 +96,12 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
         roughness = Roughness(
             ENVELOPE_RATE, center_frequencies=centers, preset=preset, trainable=trainable
         )
-        super().__init__(filterbank, roughness.grid.hop, exponent=0.5, trainable=trainable)
+        # Where roughness needs the whole item, so may the envelopes' floor.
+        is_local = math.isfinite(roughness._context(check_full_scale(full_scale_db)).after)
+        reach = ops.EDGE_BLOCK if is_local else math.inf
+        super().__init__(
+            filterbank, roughness.grid.hop, exponent=0.5, trainable=trainable, reach=reach
+        )
         self.inhibition = LateralInhibition(
             responses=filterbank._initial_gains(), trainable=trainable
         )

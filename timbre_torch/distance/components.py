@@ -4,6 +4,7 @@ Each has a fixed size, and depends neither on gain nor on the silence round a so
 weights refer to these definitions: a changed one needs a new name.
 """
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -73,6 +74,7 @@ class Profiler(Layer):
         self.spectrogram = AuditorySpectrogram(
             sample_rate, frame_rate=_FRAME_RATE, inhibition=False
         )
+        self.spectrogram._set_reach(math.inf)  # a profile describes the whole sound
         self.inhibition = LateralInhibition()
         self.modulation = ModulationShares(_FRAME_RATE)
 

@@ -142,7 +142,9 @@ class ListenersRule(Layer):
             unit = loudest * (intensity_at(channels.full_scale_db) / _TONE_SHARE / 2) ** 0.25
         spread = matmul(self.spreading.to(like.dtype), (1 - share) * mean + share * troughs)
         level = ops.add_floor(unit**4 * spread, _LEAST_LEVEL)
-        return level, (level + self.thresholds.to(like.dtype)) ** -0.25 * (unit / loudest)
+        # In two steps, since the slope of one would overflow for a very faint sound.
+        relative = unit / loudest.detach() * (loudest.detach() / loudest)
+        return level, (level + self.thresholds.to(like.dtype)) ** -0.25 * relative
 
     def _power_and_coherence(self, fluctuation: Tensor, steps: int) -> tuple[Tensor, Tensor]:
         """Coherence is near 1 if a channel correlates with either neighbour (Eq. 14, 15)."""

@@ -7,13 +7,14 @@ from torch import Tensor
 from timbre_torch.ops.running.modes import is_symbolic
 
 
-def running_max(values: Tensor, span: int) -> Tensor:
+def running_max(values: Tensor, span: int | None) -> Tensor:
     """The maximum within `span` samples either way, of values (..., time) that are not negative.
 
-    Where every window holds the whole signal, the time axis has size 1.
+    None spans the whole signal. Where every window holds the whole, the time axis has size 1.
     """
     length = values.shape[-1]
-    if not is_symbolic(length) and not torch.is_tensor(length) and length <= span + 1:
+    is_known = not is_symbolic(length) and not torch.is_tensor(length)
+    if span is None or (is_known and length <= span + 1):
         return values.amax(-1, keepdim=True)
     maxima, covered = F.pad(values, (span, span)), 1
     while step := min(covered, 2 * span + 1 - covered):

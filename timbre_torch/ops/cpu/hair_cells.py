@@ -47,7 +47,7 @@ class _Chain(NamedTuple):
     inhibition: Weights | None = None
     hop: int = _EVERY_SAMPLE
     squared: bool = False
-    span: int = 0
+    span: int | None = 0
 
     def forward(self, count: int | None = None, overwrite: bool = False) -> Kept:
         items, channels, length = self.source.shape
@@ -93,7 +93,7 @@ class _Chain(NamedTuple):
         return law, exponent, units, weights, self.hop, _window(self.hop, peaks)
 
 
-def compress(power: Tensor, exponent: Tensor | float, span: int) -> Kept:
+def compress(power: Tensor, exponent: Tensor | float, span: int | None) -> Kept:
     is_needed = power.requires_grad or getattr(exponent, "requires_grad", False)
     return _Chain(power, exponent, span=span).forward(
         overwrite=power.is_contiguous() and not is_needed
@@ -101,7 +101,7 @@ def compress(power: Tensor, exponent: Tensor | float, span: int) -> Kept:
 
 
 def compress_backward(
-    slope: Tensor, power: Tensor, exponent: Tensor | float, span: int, kept: tuple[Tensor]
+    slope: Tensor, power: Tensor, exponent: Tensor | float, span: int | None, kept: tuple[Tensor]
 ) -> Slopes:
     return _Chain(power, exponent, span=span).backward(slope, kept)
 
@@ -153,7 +153,12 @@ def hann_average_backward(
 
 
 def envelope_frames(
-    power: Tensor, *, exponent: Tensor | float, span: int, inhibition: Weights | None, hop: int
+    power: Tensor,
+    *,
+    exponent: Tensor | float,
+    span: int | None,
+    inhibition: Weights | None,
+    hop: int,
 ) -> Kept:
     return _Chain(power, exponent, inhibition, hop, span=span).forward()
 
@@ -163,7 +168,7 @@ def envelope_frames_backward(
     power: Tensor,
     *,
     exponent: Tensor | float,
-    span: int,
+    span: int | None,
     inhibition: Weights | None,
     hop: int,
     kept: tuple[Tensor],

@@ -16,10 +16,10 @@ FLOOR = 1e-5
 
 
 @fused("hair_cells")
-def compress(power: Tensor, exponent: Tensor | float, span: int) -> Tensor:
+def compress(power: Tensor, exponent: Tensor | float, span: int | None) -> Tensor:
     """``sqrt(power) ** exponent``. It may overwrite `power`.
 
-    It fades at `FLOOR` of the peak over all channels and `span` samples either way.
+    It fades at `FLOOR` of the peak over all channels and `span` samples either way, or all time.
     """
     loudest = nonzero(running_max(_over_channels(power), span))
     return _compress(power, loudest, exponent=exponent)
@@ -56,7 +56,7 @@ def envelope_frames(
     power: Tensor,
     *,
     exponent: Tensor | float,
-    span: int,
+    span: int | None,
     inhibition: tuple[Tensor, Tensor] | None,
     hop: int,
 ) -> Tensor:
