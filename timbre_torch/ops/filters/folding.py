@@ -91,8 +91,6 @@ class Spectra:
 def _sum_of_products(folds: Tensor, table: Tensor) -> Tensor:
     """(..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
     folds, table = folds.unsqueeze(-4), table[:, None]
-    if table.shape[-2] == 1:
-        return (folds * table).squeeze(-2)
     if table.shape[-2] > _MANY_FOLDS or not is_tiled(table.device):
         return (folds * table).sum(-2)
 
