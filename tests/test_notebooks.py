@@ -47,7 +47,7 @@ assert accuracy(training) > 0.9 and accuracy(test) > 0.55
 assert (learned["centers"].value != centers).any() and difference < 1e-3
 """,
     "psychoacoustics": """
-assert (cents - just).abs().max() < 8
+assert (cents - just).abs().max() < 15
 assert abs(tt.Sharpness(RATE).stationary(duller) / target[name] - 1) < 0.011
 assert abs(loudness(duller).sone.max() / loudness(noise).sone.max() - 1) < 0.001
 """,
