@@ -9,6 +9,7 @@ from torch.testing import assert_close
 from timbre_torch.dsp import sizes
 from timbre_torch.ops.basic.cutting import cut, overlap_add
 from timbre_torch.ops.basic.fourier import rfft
+from timbre_torch.ops.basic.maxima import running_max
 from timbre_torch.ops.envelopes.compression import gated_root
 from timbre_torch.ops.filters.banded import banded_matrix, sliding_sums
 
@@ -87,3 +88,10 @@ def test_an_fft_size_is_the_first_of_its_family(seed):
         (sizes.SMALL_PRIMES, lambda odd: 105**9 % odd == 0),
     ]:
         assert sizes.fft_size(least, family) == next(n for n in odd_parts if allowed(odd_parts[n]))
+
+
+@pytest.mark.parametrize("span", [0, 1, 4, 17, 60])
+def test_the_running_maximum_is_that_of_each_window(seed, span):
+    values = torch.rand(2, 45, generator=torch.Generator().manual_seed(seed))
+    expected = torch.nn.functional.max_pool1d(values, 2 * span + 1, 1, span)
+    assert torch.equal(running_max(values, span).expand_as(values), expected)

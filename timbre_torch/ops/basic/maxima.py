@@ -6,7 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.ops.running.modes import is_symbolic
+from timbre_torch.ops.basic.cutting import in_blocks, truncate
+from timbre_torch.ops.running.modes import is_for_onnx, is_symbolic
 
 
 def running_max(values: Tensor, span: int | None) -> Tensor:
@@ -19,9 +20,16 @@ def running_max(values: Tensor, span: int | None) -> Tensor:
     if span is None or (is_known and length <= span + 1):
         return values.amax(-1, keepdim=True)
     span = index(span)  # a compiler would keep it as a symbol, and drown in algebra
-    maxima, covered = F.pad(values, (span, span)), 1
-    while step := min(covered, 2 * span + 1 - covered):
-        covered += step
-        size = length + 2 * span + 1 - covered
-        maxima = torch.maximum(maxima.narrow(-1, 0, size), maxima.narrow(-1, step, size))
-    return maxima
+    padded, width = F.pad(values, (span, span)), 2 * span + 1
+    if is_for_onnx():  # which has no cumulative maximum
+        covered = 1
+        while step := min(covered, width - covered):
+            covered += step
+            size = length + width - covered
+            padded = torch.maximum(padded.narrow(-1, 0, size), padded.narrow(-1, step, size))
+        return padded
+    # Each window is the end of one block and the start of the next.
+    blocks = in_blocks(padded, width)
+    ends, starts = blocks.flip(-1).cummax(-1).values.flip(-1), blocks.cummax(-1).values
+    later = starts.flatten(-2).roll(1 - width, -1)
+    return truncate(torch.maximum(ends.flatten(-2), later), length)

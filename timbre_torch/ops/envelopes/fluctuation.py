@@ -21,12 +21,14 @@ SLOPE_FLOOR = 1e-4
 
 
 @fused("fluctuation")
+@by_tiles()
 def mean_intensity(envelopes: Tensor, loudest: Tensor, hop: int, count: int) -> Tensor:
     """The `hann_average` of ``(envelopes / loudest) ** 4``."""
     return hann_average((envelopes / loudest) ** 4, hop, count)
 
 
 @fused("fluctuation")
+@by_tiles()
 def intensity(envelopes: Tensor, gains: Tensor, fade: Tensor, hop: int) -> Tensor:
     """``(envelopes * gains * fade) ** 4``, where the gains are given at every `hop`-th sample.
 
