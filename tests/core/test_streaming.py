@@ -37,7 +37,7 @@ def test_the_kept_input_is_bounded_and_is_a_copy():
     stream, buffer, parts = layer.stream(), torch.empty(100), []
     for chunk in sound.split(100):
         parts.append(stream.push(buffer.copy_(chunk)))
-        assert sum(kept.untyped_storage().nbytes() for kept in stream._chunks) < 4 * 1000
+        assert sum(kept.untyped_storage().nbytes() for kept in stream._chunks) < 4 * 1500
     frames = torch.cat([*parts, stream.flush()], -1)
     assert not frames.requires_grad
     assert_near(frames, layer(sound), 1e-5)

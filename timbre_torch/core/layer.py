@@ -133,7 +133,7 @@ class FramedLayer(Layer):
 
         Args:
             interval: Wait until so many seconds of frames are finished. Less lowers the latency
-                and costs more. By default it is a quarter of the `context`, and 80 ms or more.
+                and costs more. By default it is a quarter of the `context`, and 120 ms or more.
         """
         if math.inf in self.context:
             raise ValueError(

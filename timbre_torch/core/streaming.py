@@ -16,7 +16,7 @@ Recursion: TypeAlias = Callable[[Tensor, Tensor | None], tuple[Tensor, Tensor]]
 
 # By default a call finishes this share of its context, which bounds the repeated work, and at
 # least so many seconds, which bounds the cost of the calls themselves.
-_NEW_SHARE, _LEAST_INTERVAL = 0.25, 0.08
+_NEW_SHARE, _LEAST_INTERVAL = 0.25, 0.12
 
 
 class Stream:
