@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.ops.basic.cutting import in_blocks, truncate
-from timbre_torch.ops.running.modes import is_for_onnx, is_symbolic
+from timbre_torch.ops.running.modes import is_fixed, is_for_onnx
 
 
 def running_max(values: Tensor, span: int | None) -> Tensor:
@@ -16,8 +16,7 @@ def running_max(values: Tensor, span: int | None) -> Tensor:
     None spans the whole signal. Where every window holds the whole, the time axis has size 1.
     """
     length = values.shape[-1]
-    is_known = not is_symbolic(length) and not torch.is_tensor(length)
-    if span is None or (is_known and length <= span + 1):
+    if span is None or (is_fixed(length) and length <= span + 1):
         return values.amax(-1, keepdim=True)
     span = index(span)  # a compiler would keep it as a symbol, and drown in algebra
     padded, width = F.pad(values, (span, span)), 2 * span + 1

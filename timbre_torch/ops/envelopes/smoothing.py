@@ -8,7 +8,7 @@ from torch import Tensor
 
 from timbre_torch.dsp.arithmetic import matmul
 from timbre_torch.ops.basic.cutting import in_blocks, truncate
-from timbre_torch.ops.running.modes import is_symbolic
+from timbre_torch.ops.running.modes import is_fixed, is_symbolic
 
 _BLOCK = 32
 # What has decayed by e to this power is forgotten: 260 dB, and clear of slow subnormal numbers.
@@ -31,7 +31,7 @@ def smooth(values: Tensor, decay: Tensor, slowest: float, initial: Tensor | None
         decay[:, None, None],
     )
     lags = steps - steps[:, None]
-    responses = _faded(decay * lags.clamp_min(0)) * (lags >= 0) * (2 * _half_share(decay))
+    responses = _faded(decay * lags.clamp_min(0)) * (lags >= 0) * _new_share(decay)
     blocks = in_blocks(values, size).transpose(0, 1)  # (channel, item, block, time)
     from_rest = matmul(blocks.flatten(1, 2), responses).view(blocks.shape).transpose(0, 1)
 
@@ -40,7 +40,7 @@ def smooth(values: Tensor, decay: Tensor, slowest: float, initial: Tensor | None
     carried = truncate(torch.cat([first, from_rest[..., -1]], -1), count)
     for doubling in range(max(0, math.ceil(math.log2(_FORGOTTEN / (slowest * size))))):
         span = 1 << doubling
-        if not is_symbolic(length) and not torch.is_tensor(count) and span >= count:
+        if is_fixed(length) and span >= count:
             break
         earlier = truncate(F.pad(carried, (span, 0)), count)
         carried = carried.addcmul(earlier, _faded(decay[..., 0] * (size * span)))
@@ -52,7 +52,7 @@ def _faded(exponent: Tensor) -> Tensor:
     return torch.exp(-exponent.clamp_max(_FORGOTTEN)) * (exponent < _FORGOTTEN)
 
 
-def _half_share(decay: Tensor) -> Tensor:
-    """``(1 - exp(-decay)) / 2``, exact for a slow decay too. ONNX has no exact ``expm1``."""
+def _new_share(decay: Tensor) -> Tensor:
+    """``1 - exp(-decay)``, exact for a slow decay too. ONNX has no exact ``expm1``."""
     tangent = torch.tanh(decay / 2)
-    return tangent / (1 + tangent)
+    return 2 * tangent / (1 + tangent)

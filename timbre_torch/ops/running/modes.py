@@ -34,6 +34,11 @@ def is_symbolic(size: int) -> bool:
     return not has_static_value(size)
 
 
+def is_fixed(size: int) -> bool:
+    """Whether a size is a plain number. Under `torch.jit.trace` it is a tensor."""
+    return not is_symbolic(size) and not torch.is_tensor(size)
+
+
 def wants_gradient(*tensors: Tensor) -> bool:
     """Whether a gradient may be asked for. Under `vmap`, and in an export, tensors do not tell."""
     if not torch.is_grad_enabled():
