@@ -40,14 +40,21 @@ class Steering:
     margins: dict[str, float]
     """How far from its target each feature may lie, in its own unit."""
     after: dict[str, float]
+    reasons: dict[str, str] = field(default_factory=dict)
+    """For each feature that was missed, why."""
+    changes: tuple[str, ...] = ()
+    """What was done to the sound, in words."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"reasons": {}} | state)  # the first release had none
 
     @property
     def missed(self) -> tuple[str, ...]:
-        """The features that lie outside their margins."""
+        """The features that lie outside their margins, or only read as if they were inside."""
         return tuple(
             name
             for name, target in self.targets.items()
-            if not abs(self.after[name] - target) <= self.margins[name]
+            if name in self.reasons or not abs(self.after[name] - target) <= self.margins[name]
         )
 
     @property
@@ -162,6 +169,7 @@ def steer(
         after=_floats(outputs),
     )
     if not result.reached:
+        result.reasons.update(dict.fromkeys(result.missed, "no nearer sound was found"))
         warnings.warn(f"out of reach in {steps} steps:\n{result}", RuntimeWarning, stacklevel=2)
     return result
 
