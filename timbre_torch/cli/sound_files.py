@@ -21,7 +21,7 @@ from timbre_torch.corpus.storage.atomic import prepare_folder, replacing
 from timbre_torch.dsp.decisions import with_gradient
 
 _LONGEST = 3600  # seconds
-_CEILING = 0.999  # a sound that would pass this peak is turned down to it
+CEILING = 0.999  # a sound that would pass this peak is turned down to it
 _CODEC_HEADROOM = 0.97
 _BLOCK = 1 << 14  # libsndfile's Vorbis encoder overflows its stack on a long block
 
@@ -111,7 +111,7 @@ def save(sound: Tensor, output: Path, encoding: Encoding, rate: int, replace: bo
     """Write a sound (channel, time) in one step, and return the gain that kept it from clipping."""
     gain, data = float(_safe_gain(sound)), encoding.encode(sound, rate)
     # A codec's output overshoots its input.
-    while encoding.bits is None and (top := _decoded_peak(data)) > _CEILING:
+    while encoding.bits is None and (top := _decoded_peak(data)) > CEILING:
         gain *= _CODEC_HEADROOM / top
         data = encoding.encode(gain * sound, rate)
     check_free(output, replace)
@@ -121,7 +121,7 @@ def save(sound: Tensor, output: Path, encoding: Encoding, rate: int, replace: bo
 
 
 def _safe_gain(sound: Tensor) -> Tensor:
-    return (sound.abs().max() / _CEILING).clamp_min(1).reciprocal()
+    return (sound.abs().max() / CEILING).clamp_min(1).reciprocal()
 
 
 def check_free(output: Path, replace: bool) -> None:

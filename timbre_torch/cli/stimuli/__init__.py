@@ -1,0 +1,1 @@
+"""The commands that write a series of sounds with an index."""

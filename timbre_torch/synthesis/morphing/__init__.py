@@ -1,0 +1,1 @@
+"""Sounds between two others."""
