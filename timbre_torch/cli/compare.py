@@ -15,7 +15,7 @@ from timbre_torch.corpus.problems import AudioFileError
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from timbre_torch.distance.components import Profiles
+    from timbre_torch.distance.presets import AnyProfiler, AnyProfiles, Preset
 
 _SAMPLE_RATE = 44100  # that of the sounds to which the weights were fitted
 _AT_EQUAL_LOUDNESS = ("sharpness", "fluctuation_strength", "dissonance")
@@ -26,7 +26,7 @@ _ONE_SIDED = 0.8
 
 class _Sound(NamedTuple):
     waveform: "Tensor"
-    profiles: "Profiles"
+    profiles: "AnyProfiles"
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -43,9 +43,15 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser.add_argument("a", metavar="A", help="an audio file")
     parser.add_argument("b", metavar="B", help="another, of any length and sample rate")
     parser.add_argument(
+        "--preset",
+        choices=("general", "orchestral"),
+        help="general is for any sound, and orchestral for instruments' ordinary notes "
+        "(default: that of --weights, or else orchestral)",
+    )
+    parser.add_argument(
         "--weights",
         metavar="FILE",
-        help="a file from TimbreDistance.save_weights (default: the shipped weights)",
+        help="a file from TimbreDistance.save_weights (default: the preset's)",
     )
     parser.add_argument(
         "--match-loudness",
@@ -66,15 +72,18 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
 def run(options: argparse.Namespace) -> Status:
     from timbre_torch.core.checks import check_full_scale, check_range
     from timbre_torch.distance.model import gaps, weigh
+    from timbre_torch.distance.presets import PRESETS
     from timbre_torch.distance.weights import resolve_weights
     from timbre_torch.psychoacoustics.loudness.matching import LEAST_SONE, MOST_SONE
 
     check_full_scale(options.full_scale_db)
     if options.sone is not None:
         check_range("--sone", options.sone, LEAST_SONE, MOST_SONE)
-    weights = resolve_weights(options.weights)
+    name, weights = resolve_weights(options.weights, options.preset)
+    preset = PRESETS[name]
+    profiler = preset.profiler(_SAMPLE_RATE)
     try:
-        first, second = _read(options.a, options), _read(options.b, options)
+        first, second = _read(options.a, profiler, options), _read(options.b, profiler, options)
     except AudioFileError as error:
         say(f"timbre-torch: error: {error}")
         return Status.FAILURE
@@ -88,24 +97,23 @@ def run(options: argparse.Namespace) -> Status:
         if count > 1:
             print("\n" * (channel > 0) + f"channel {channel + 1}")
         a, b = first[channel % len(first)], second[channel % len(second)]
-        _print_parts(weigh(gaps(a.profiles, b.profiles), weights), a.profiles, b.profiles)
+        _print_parts(weigh(gaps(a.profiles, b.profiles), weights), a.profiles, b.profiles, preset)
         if options.match_loudness or options.sone is not None:
             _print_matched([a.waveform, b.waveform], options)
     return Status.SUCCESS
 
 
-def _read(path: str, options: argparse.Namespace) -> list[_Sound]:
+def _read(path: str, profiler: "AnyProfiler", options: argparse.Namespace) -> list[_Sound]:
     """One for each channel that is compared."""
     import torch
 
     from timbre_torch.cli.sound_files import check_finite, read_sound
-    from timbre_torch.distance.components import Profiler
 
     channels, _ = read_sound(path, options, _SAMPLE_RATE)
     for number, waveform in enumerate(channels, 1):
         if not waveform.any():
             say(f"warning: {f'channel {number} of ' * (len(channels) > 1)}{path} is silent")
-    profiles = list(map(Profiler(_SAMPLE_RATE), channels))
+    profiles = list(map(profiler, channels))
     check_finite(torch.cat([part.flatten() for one in profiles for part in one]), channels, path)
     return list(map(_Sound, channels, profiles))
 
@@ -138,8 +146,9 @@ def _print_matched(sounds: list["Tensor"], options: argparse.Namespace) -> None:
         print(f"{label:20}  {a:8.3f}  {b:8.3f}  {unit}".rstrip())
 
 
-def _print_parts(parts: dict[str, "Tensor"], a: "Profiles", b: "Profiles") -> None:
-    from timbre_torch.distance.components import MEANINGS
+def _print_parts(
+    parts: dict[str, "Tensor"], a: "AnyProfiles", b: "AnyProfiles", preset: "Preset"
+) -> None:
     from timbre_torch.distance.model import total
 
     whole = total(parts)
@@ -149,13 +158,12 @@ def _print_parts(parts: dict[str, "Tensor"], a: "Profiles", b: "Profiles") -> No
     print(f"\n{'component':11}  distance  share  what differs")
     for name, part in sorted(parts.items(), key=lambda item: -float(item[1])):
         if part >= _LEAST_PRINTED:
-            meaning = MEANINGS[name] + _direction(name, getattr(a, name) - getattr(b, name))
+            difference = getattr(a, name) - getattr(b, name)
+            meaning = preset.meanings[name] + _direction(preset.directions.get(name), difference)
             print(f"{name:11}  {part:8.3f}  {(part / whole) ** 2:5.0%}  {meaning}")
 
 
-def _direction(name: str, difference: "Tensor") -> str:
-    from timbre_torch.distance.components import DIRECTIONS
-
-    if name not in DIRECTIONS or difference.sum().abs() < _ONE_SIDED * difference.abs().sum():
+def _direction(quality: str | None, difference: "Tensor") -> str:
+    if quality is None or difference.sum().abs() < _ONE_SIDED * difference.abs().sum():
         return ""
-    return f": {'A' if difference.sum() > 0 else 'B'} {DIRECTIONS[name]}"
+    return f": {'A' if difference.sum() > 0 else 'B'} {quality}"

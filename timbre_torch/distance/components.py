@@ -1,4 +1,4 @@
-"""The profiles in which `TimbreDistance` compares sounds, all from one auditory spectrogram.
+"""The profiles of the preset ``"orchestral"``, all from one auditory spectrogram.
 
 Each has a fixed size, and depends neither on gain nor on the silence round a sound. Users' saved
 weights refer to these definitions: a changed one needs a new name.
@@ -42,7 +42,6 @@ class Profiles(NamedTuple):
     tremolo: Tensor
 
 
-COMPONENTS = Profiles._fields
 MEANINGS = {
     "brightness": "how high the spectrum lies",
     "spectrum": "the shape of the spectrum",
@@ -105,12 +104,22 @@ class Profiler(Layer):
             partials=_unit(self.inhibition(spectrum[..., None])[..., 0]),
             onset=_unit((frames * rise[:, None]).sum(-1)),
             attack=(_rise_times(reached) + _SHORTEST_ATTACK).log(),
-            sustain=(_above_levels(level).sum(-1) / _FRAME_RATE + _SHORTEST_SUSTAIN).log(),
+            sustain=sustain_times(level, _FRAME_RATE),
             variation=_depth(_share_off_spectrum(frames, _unit(spectrum))),
-            fluctuation=_depth(_sum_from_top(slow)),
-            roughness=_depth(_sum_from_top(fast)),
-            tremolo=_depth(_sum_from_top(self.modulation.periodic(frames, level))),
+            fluctuation=depth_from_top(slow),
+            roughness=depth_from_top(fast),
+            tremolo=depth_from_top(self.modulation.periodic(frames, level)),
         )
+
+
+def sustain_times(level: Tensor, frame_rate: float) -> Tensor:
+    """The log of the seconds (item, level) that an envelope spends above each step to its peak."""
+    return (_above_levels(level).sum(-1) / frame_rate + _SHORTEST_SUSTAIN).log()
+
+
+def depth_from_top(energy_shares: Tensor) -> Tensor:
+    """The depth of modulation at or above each rate."""
+    return _depth(_sum_from_top(energy_shares))
 
 
 def _sum_from_top(parts: Tensor) -> Tensor:

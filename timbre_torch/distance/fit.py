@@ -40,14 +40,30 @@ class Pairs(NamedTuple):
         return correlation, by_square @ (self.gaps * weights) ** 2
 
 
-def fit_weights(sets: Sequence[Pairs], shrinkage: float, prior: Array | None = None) -> Array:
-    """Maximise the mean correlation near `prior`, which by default evens out the mean gaps."""
+def even_weights(sets: Sequence[Pairs]) -> Array:
+    """Those with which the sounds differ equally in all components, on average."""
+    mean_gaps: Array = _shares(sets) @ np.stack([pairs.gaps.mean(0) for pairs in sets])
+    return 1 / mean_gaps.clip(min=LEAST_GAP)
+
+
+def balanced_weights(sets: Sequence[Pairs]) -> Array:
+    """Those with which all components have an equal say in the order of a typical set's pairs.
+
+    That say is the spread of the squared gaps. A long profile's gaps are much alike, so with even
+    weights a single number would outvote it. The geometric mean keeps one wide set from deciding.
+    """
+    spreads = np.stack([(pairs.gaps**2).std(0) for pairs in sets]).clip(min=LEAST_GAP**2)
+    weights: Array = np.exp(-_shares(sets) @ np.log(spreads) / 2)
+    return weights
+
+
+def fit_weights(
+    sets: Sequence[Pairs], shrinkage: float, prior: Callable[[Sequence[Pairs]], Array]
+) -> Array:
+    """Maximise the mean correlation near the weights that `prior` gives for these sets."""
     from scipy.optimize import minimize  # type: ignore[import-untyped,unused-ignore]
 
-    sizes = Counter(pairs.group for pairs in sets)
-    shares = np.array([1 / (len(sizes) * sizes[pairs.group]) for pairs in sets])
-    mean_gaps = shares @ np.stack([pairs.gaps.mean(0) for pairs in sets])
-    start = 1 / mean_gaps.clip(min=LEAST_GAP) if prior is None else prior
+    shares, start = _shares(sets), prior(sets)
 
     def cost(log_ratios: Array) -> tuple[float, Array]:
         weights = start * np.exp(log_ratios)
@@ -65,3 +81,9 @@ def left_out(sets: Sequence[Pairs], fit: Callable[[Sequence[Pairs]], Array]) -> 
     groups = {pairs.group for pairs in sets}
     without = {group: fit([pairs for pairs in sets if pairs.group != group]) for group in groups}
     return tuple(pairs.spearman(without[pairs.group]) for pairs in sets)
+
+
+def _shares(sets: Sequence[Pairs]) -> Array:
+    """How much each set counts, so that all groups count equally."""
+    sizes = Counter(pairs.group for pairs in sets)
+    return np.array([1 / (len(sizes) * sizes[pairs.group]) for pairs in sets])

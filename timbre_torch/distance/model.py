@@ -8,39 +8,51 @@ from torch import Tensor
 from timbre_torch import ops
 from timbre_torch.core.batch import Lengths
 from timbre_torch.core.layer import Layer
-from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
+from timbre_torch.distance.presets import DEFAULT_PRESET, PRESETS, AnyProfiles
 from timbre_torch.distance.weights import Weights, resolve_weights, write_weights
 from timbre_torch.dsp.arithmetic import safe_sqrt
 
 
 class TimbreDistance(Layer):
-    """How different two sounds are in timbre, fitted to listeners' ratings. It is also a loss.
+    """How different two sounds are in timbre, fitted to listeners' ratings.
 
     It is zero for equal sounds, symmetric, and keeps the triangle inequality. Gain, and silence
     before or after a sound, do not count. Two instruments on one pitch are typically 1 apart.
 
     Args:
         sample_rate: Of both waveforms, in hertz.
+        preset: ``"general"`` is for any sound, and the one to start with. ``"orchestral"`` was
+            made for instruments' ordinary notes. By default it is the one that `weights` belong
+            to, or else ``"orchestral"``.
         weights: A dict from component to weight, or the path of a file from `save_weights`.
-            Components that it leaves out do not count. By default, the weights that were fitted to
-            nine published sets of ratings. `studies.fit_distance` fits others.
+            Components that it leaves out do not count. By default the preset's, which were fitted
+            to published ratings. `studies.fit_distance` fits others.
 
     Shape:
         Two waveforms (..., time) to (...). Their lengths may differ, and their leading
         dimensions broadcast. `lengths_a` and `lengths_b` are each one's ``lengths``.
 
     Example:
-        >>> distance = TimbreDistance(16000)
+        >>> distance = TimbreDistance(16000, preset="general")
         >>> sounds, target = torch.randn(3, 8000), torch.randn(5000)
         >>> distance(sounds, target).shape, distance(target, target)
         (torch.Size([3]), tensor(0.))
     """
 
-    def __init__(self, sample_rate: float, *, weights: Weights = None) -> None:
+    _preset = DEFAULT_PRESET  # for the pickles of version 0.1
+
+    def __init__(
+        self, sample_rate: float, *, preset: str | None = None, weights: Weights = None
+    ) -> None:
         super().__init__()
-        self._profiler = Profiler(sample_rate)
-        self._weights = resolve_weights(weights)
+        self._preset, self._weights = resolve_weights(weights, preset)
+        self._profiler = PRESETS[self._preset].profiler(sample_rate)
         self.sample_rate = float(sample_rate)
+
+    @property
+    def preset(self) -> str:
+        """The name of the preset whose components it compares."""
+        return self._preset
 
     @property
     def weights(self) -> dict[str, float]:
@@ -48,8 +60,8 @@ class TimbreDistance(Layer):
         return dict(self._weights)
 
     def save_weights(self, path: str | os.PathLike[str]) -> None:
-        """Write the weights as JSON, for the option `weights` at any sample rate."""
-        write_weights(self._weights, path)
+        """Write the weights and their preset as JSON, for `weights` at any sample rate."""
+        write_weights(self._weights, self.preset, path)
 
     def forward(
         self, a: Tensor, b: Tensor, *, lengths_a: Lengths = None, lengths_b: Lengths = None
@@ -93,22 +105,22 @@ class TimbreDistance(Layer):
         return table.reshape(rows.spectrum.shape[:-1] + columns.spectrum.shape[:-1])
 
     def extra_repr(self) -> str:
-        return f"sample_rate={self.sample_rate:g}"
+        return f"sample_rate={self.sample_rate:g}, preset={self.preset!r}"
 
 
-def gaps(first: Profiles, second: Profiles) -> dict[str, Tensor]:
+def gaps(first: AnyProfiles, second: AnyProfiles) -> dict[str, Tensor]:
     """The unweighted distance (...) in each component."""
-    return dict(zip(COMPONENTS, map(ops.euclidean, first, second), strict=True))
+    return dict(zip(first._fields, map(ops.euclidean, first, second), strict=True))
 
 
-def pairwise_gaps(rows: Profiles, columns: Profiles) -> dict[str, Tensor]:
+def pairwise_gaps(rows: AnyProfiles, columns: AnyProfiles) -> dict[str, Tensor]:
     """The same for all pairs, as (row, column), with the leading dimensions flattened."""
 
     def table(left: Tensor, right: Tensor) -> Tensor:
         points = left.shape[-1]
         return ops.pairwise_euclidean(left.reshape(-1, points), columns=right.reshape(-1, points))
 
-    return dict(zip(COMPONENTS, map(table, rows, columns), strict=True))
+    return dict(zip(rows._fields, map(table, rows, columns), strict=True))
 
 
 def weigh(gaps: dict[str, Tensor], weights: dict[str, float]) -> dict[str, Tensor]:

@@ -1,18 +1,24 @@
-"""The default weights, as scripts/fit_distance.py prints them, in the format of users' files."""
+"""The weights of the presets, as scripts/fit_distance.py prints them."""
 
-SHIPPED = {
-    "format": "timbre-torch distance weights",
-    "version": 1,
-    "weights": {
-        "brightness": 0.4481,
-        "spectrum": 0.8001,
-        "partials": 0.2819,
-        "onset": 0.3747,
-        "attack": 0.185,
-        "sustain": 0.2483,
-        "variation": 2.224,
-        "fluctuation": 1.107,
-        "roughness": 3.393,
-        "tremolo": 1.33,
-    },
+ORCHESTRAL = {
+    "brightness": 0.4481,
+    "spectrum": 0.8001,
+    "partials": 0.2819,
+    "onset": 0.3747,
+    "attack": 0.185,
+    "sustain": 0.2483,
+    "variation": 2.224,
+    "fluctuation": 1.107,
+    "roughness": 3.393,
+    "tremolo": 1.33,
+}
+GENERAL = {
+    "onset": 0.1192,
+    "spectrum": 0.06954,
+    "partials": 0.07288,
+    "tonality": 1.016,
+    "envelope": 0.2703,
+    "attack": 0.3241,
+    "sustain": 0.1523,
+    "fluctuation": 0.2351,
 }

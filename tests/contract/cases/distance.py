@@ -40,4 +40,15 @@ CASES = [
         position=position,
     )
     for method, position in [("forward", "b"), ("pairwise", "a")]
+] + [
+    PairCase(
+        "TimbreDistance(general)",
+        tt.TimbreDistance,
+        gain={"output": 0},
+        options={"preset": "general"},
+        bad_options={"preset": "vocal", "weights": {"brightness": 1}},
+        framed=(),
+        learns=False,
+        method="forward",
+    )
 ]

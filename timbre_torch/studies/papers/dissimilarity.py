@@ -1,6 +1,6 @@
 """Fitting the weights of `TimbreDistance` to listeners' ratings of dissimilarity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -12,10 +12,16 @@ from torch import Tensor
 
 from timbre_torch.core.checks import check_choice, check_range
 from timbre_torch.core.precision import Array
-from timbre_torch.distance.components import COMPONENTS, Profiler, Profiles
-from timbre_torch.distance.fit import LEAST_GAP, Pairs, fit_weights, left_out
+from timbre_torch.distance.fit import (
+    LEAST_GAP,
+    Pairs,
+    balanced_weights,
+    even_weights,
+    fit_weights,
+    left_out,
+)
 from timbre_torch.distance.model import pairwise_gaps
-from timbre_torch.distance.weights import resolve_weights
+from timbre_torch.distance.presets import DEFAULT_PRESET, PRESETS, AnyProfiler
 from timbre_torch.studies.data.ratings import pair_ratings
 
 
@@ -45,6 +51,7 @@ def fit_distance(
     sample_rate: float,
     sets: RatedSounds | Sequence[RatedSounds],
     *,
+    preset: str = DEFAULT_PRESET,
     prior: str = "shipped",
     shrinkage: float = 0.01,
 ) -> DistanceFit:
@@ -56,30 +63,38 @@ def fit_distance(
     Args:
         sample_rate: Of all the sounds, in hertz.
         sets: One or more experiments.
-        prior: The weights to start from and stay near: the ``"shipped"`` ones, or ``"even"`` ones,
-            with which the sounds differ equally in all components, on average.
+        preset: That of `TimbreDistance` whose components are weighted.
+        prior: The weights to start from and stay near: the preset's ``"shipped"`` ones; ``"even"``
+            ones, with which the sounds differ equally in all components, on average; or
+            ``"balanced"`` ones, with which all components vary equally from pair to pair.
         shrinkage: The correlation that it costs to move all weights by a factor of e from there.
     """
     if find_spec("scipy") is None:
         raise ImportError(
             "fit_distance needs SciPy; install it with: pip install 'timbre-torch[studies]'"
         )
-    shipped = np.array(list(resolve_weights(None).values()))
+    chosen = PRESETS[check_choice("preset", preset, tuple(PRESETS))]
+    shipped = np.array(list(chosen.weights.values()))
+    priors: dict[str, Callable[[Sequence[Pairs]], Array]] = {
+        "shipped": lambda _: shipped,
+        "even": even_weights,
+        "balanced": balanced_weights,
+    }
     fit = partial(
         fit_weights,
         shrinkage=check_range("shrinkage", shrinkage, 1e-6),
-        prior=shipped if check_choice("prior", prior, ("shipped", "even")) == "shipped" else None,
+        prior=priors[check_choice("prior", prior, tuple(priors))],
     )
-    experiments = rated_pairs(Profiler(sample_rate), sets)
+    experiments = rated_pairs(chosen.profiler(sample_rate), sets)
     weights, groups = fit(experiments), {pairs.group for pairs in experiments}
     return DistanceFit(
-        weights=dict(zip(COMPONENTS, weights.tolist(), strict=True)),
+        weights=dict(zip(chosen.weights, weights.tolist(), strict=True)),
         correlations=tuple(pairs.spearman(weights) for pairs in experiments),
         left_out=left_out(experiments, fit) if len(groups) > 1 else None,
     )
 
 
-def rated_pairs(profiler: Profiler, sets: RatedSounds | Sequence[RatedSounds]) -> list[Pairs]:
+def rated_pairs(profiler: AnyProfiler, sets: RatedSounds | Sequence[RatedSounds]) -> list[Pairs]:
     """Check the sets, and measure the gaps between the sounds of each rated pair."""
     sets = [sets] if isinstance(sets, RatedSounds) else list(sets)
     if not sets or not all(isinstance(one, RatedSounds) for one in sets):
@@ -99,7 +114,7 @@ def rated_pairs(profiler: Profiler, sets: RatedSounds | Sequence[RatedSounds]) -
 
 
 @torch.no_grad()
-def _gaps(profiler: Profiler, sounds: Sequence[Tensor] | Tensor) -> Array:
+def _gaps(profiler: AnyProfiler, sounds: Sequence[Tensor] | Tensor) -> Array:
     """The unweighted distances (pair, component) in the upper triangle."""
     each = []
     for index, sound in enumerate(sounds):
@@ -113,6 +128,6 @@ def _gaps(profiler: Profiler, sounds: Sequence[Tensor] | Tensor) -> Array:
         if not sound.isfinite().all():
             raise ValueError(f"sound {index} holds samples that are NaN or infinite")
         each.append(profiler(sound.cpu()))
-    profiles = Profiles(*map(torch.stack, zip(*each, strict=True)))
+    profiles = type(each[0])(*map(torch.stack, zip(*each, strict=True)))
     tables = torch.stack(list(pairwise_gaps(profiles, profiles).values()), dim=-1)
     return tables.double().numpy()[np.triu_indices(len(each), 1)]
