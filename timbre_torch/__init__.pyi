@@ -18,6 +18,7 @@ from .corpus.storage.layers import load_layer, save_layer
 from .cqt.coefficients import CQTSEC, CQTSECOutput
 from .cqt.deconvolution import CQTDeconvolution, Deconvolution
 from .cqt.transform import CQT
+from .distance.loss import TimbreLoss
 from .distance.model import TimbreDistance
 from .features.frames import FrameFeatures
 from .features.scaler import FeatureScaler
@@ -94,6 +95,7 @@ __all__ = [
     "TemporalEnvelope",
     "TimbreDistance",
     "TimbreFeatures",
+    "TimbreLoss",
     "TimbreToolbox",
     "TractAverage",
     "TractFeatures",
