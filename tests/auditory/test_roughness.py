@@ -284,28 +284,30 @@ def test_specific_roughness_shows_where_and_when(preset):
 
 
 def test_the_gradient_follows_the_slope_of_fast_beats():
+    """Also where a harmonic of the beat meets the fluctuation's rate of 1323 points a second."""
     model = tt.AuditoryModel(8000, min_frequency=500, max_frequency=2500)
-    second = torch.arange(1150, 1340, 21.9, requires_grad=True)
+    aliased = 1323 / torch.tensor([5, 7, 9, 11, 13.0])[:, None] + torch.tensor([-0.4, 0, 0.4])
+    second = (1000 + torch.cat([torch.arange(150, 340, 21.9), aliased.flatten()])).requires_grad_()
     sounds = studies.beating_pair(8000, first=1000, second=second, duration=0.5)
     model(sounds).effective_roughness.sum().backward()
     assert (second.grad < 0).all()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "towards"), [(1100.0, "apart"), (1040.0, "unison")])
-def test_gradient_descent_walks_two_tones_to_a_smooth_interval(start, towards):
-    model, second = tt.AuditoryModel(8000), torch.tensor(start, requires_grad=True)
-    optimiser, history = torch.optim.Adam([second], lr=8, betas=(0.5, 0.9)), []
-    for _ in range(60):
-        value = model(
-            studies.beating_pair(8000, first=1000, second=second, duration=0.5)
-        ).effective_roughness
-        history.append(value.item())
-        if value < 0.02:
+def test_gradient_descent_walks_two_tones_to_a_smooth_interval():
+    """The longest walk is 300 Hz, at about 5 Hz a step."""
+    starts = torch.tensor([1100, 1100.4, 1101.7, 1120.3, 1040])
+    model, second = tt.AuditoryModel(8000), starts.requires_grad_()
+    optimiser, ends = torch.optim.Adam([second], lr=8, betas=(0.5, 0.9)), torch.zeros(5)
+    for step in range(80):
+        sounds = studies.beating_pair(8000, first=1000, second=second, duration=0.5)
+        values = model(sounds).effective_roughness
+        assert step or (values > 0.25).all()
+        ends = torch.where((values < 0.02) & (ends == 0), second.detach(), ends)
+        if ends.all():
             break
         optimiser.zero_grad()
-        value.backward()
+        values.sum().backward()
         optimiser.step()
-    assert history[0] > 0.25
-    assert history[-1] < 0.02
-    assert second > 1300 if towards == "apart" else abs(second - 1000) < 15
+    assert (ends[:-1] > 1300).all()
+    assert abs(ends[-1] - 1000) < 15

@@ -97,15 +97,12 @@ def roughness(e, fc, full_scale_db=None):
 
     members = np.maximum(0, 1 - np.abs(z / 4 - np.arange(z[-1] // 4 + 2)[:, None]))
     broad = members * plain.carrier_weight(fc) * (z[1] - z[0]) / 4 @ y
-    slope = np.diff(np.pad(broad, [(0, 0), (1, 2)]))
-    sizes = np.hypot(slope, 1e-4)
-    rounding, squares = (
-        0.25 * (slope[:, 1:] + slope[:, :-1]) ** 2,
-        np.pad(broad, [(0, 0), (0, 1)]) ** 2,
-    )
+    padded = np.pad(broad, [(0, 0), (1, 2)])
+    slope, squares = padded[:, 2:] - padded[:, :-2], padded[:, 1:-1] ** 2
+    rounding = 0.25 * slope**2
     moduli = (squares + 0.3 * rounding) / np.sqrt(squares + rounding + 1e-8)
     fill = np.pi**2 / 8 * local(moduli) ** 2 / (local(squares) + 1e-8) + 1e-4
-    w = np.exp(-local((slope[:, 1:] + slope[:, :-1]) / (sizes[:, 1:] + sizes[:, :-1])) / 4)
+    w = np.exp(0.15 * np.tanh(local(slope**3) / (local(slope**2) + 4e-8) ** 1.5 / 2))
 
     carrier = curve(FITTED.gain, fc) * plain.carrier_weight(fc) ** 2
     specific = carrier[:, None] * (2 * power) ** (FITTED.depth_exponent / 2) * coherence

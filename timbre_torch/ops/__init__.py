@@ -12,7 +12,7 @@ from timbre_torch.ops.basic.quantiles import median_and_iqr
 from timbre_torch.ops.envelopes.averaging import hann_average, mean_modulus
 from timbre_torch.ops.envelopes.compression import offset_power
 from timbre_torch.ops.envelopes.extent import isolate
-from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR, mean_intensity, rising
+from timbre_torch.ops.envelopes.fluctuation import LEVEL_FLOOR, mean_intensity
 from timbre_torch.ops.envelopes.hair_cells import (
     compress,
     envelope_frames,

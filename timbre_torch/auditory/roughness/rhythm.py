@@ -29,6 +29,7 @@ _REGULAR, _SOFTNESS = 0.035, 0.0007  # so far above chance, beats count by 0.7; 
 _LOUDNESS_EXPONENT = 0.3
 _LEAST_SWING = 0.05  # a band whose RMS fluctuation is less has less say
 _ROUNDING, _LIFT = 0.25, 0.3  # with this lift, a sinusoid about keeps its mean modulus
+_RISE_PER_SKEW, _MOST_RISE = 0.3, 0.6  # the first is exact for a slightly tilted sinusoid
 _FLOOR = 1e-4
 
 
@@ -73,14 +74,18 @@ class Rhythm(Layer):
         bands = matmul(self.mixing.to(level.dtype), fluctuation)
         # The last slope leads down to the silence after the item.
         padded = F.pad(bands, (1, 2))
-        inner = padded[..., 1:-1]
-        squares = inner.square()
+        squares, slope = padded[..., 1:-1].square(), padded[..., 2:] - padded[..., :-2]
+        steepness = slope.square()
         # A modulus with its corner rounded. Sampling a sharp one would make the gradient erratic.
-        rounding = _ROUNDING * (padded[..., 2:] - padded[..., :-2]).square()
-        moduli = (squares + _LIFT * rounding) * ops.add_floor(squares + rounding, _FLOOR**2).rsqrt()
-        tracks = torch.cat([squares, moduli, ops.rising(padded)], 1)
+        width = ops.add_floor(squares.add(steepness, alpha=_ROUNDING), _FLOOR**2)
+        moduli = squares.add(steepness, alpha=_LIFT * _ROUNDING) * width.rsqrt()
+        tracks = torch.cat([squares, moduli, steepness, steepness * slope], 1)
         means = ops.hann_average(tracks, STEP * POINTS, steps)
-        power, modulus, net_rise = ops.windowed_sum(means, self.window.to(level.dtype)).chunk(3, 1)
+        sums = ops.windowed_sum(means, self.window.to(level.dtype))
+        power, modulus, second, third = sums.chunk(4, 1)
+        # So would the slope's sign. Its skewness tells the time spent rising less that falling.
+        skewness = third * ops.add_floor(second, 4 * _FLOOR**2) ** -1.5
+        net_rise = -_MOST_RISE * torch.tanh(skewness * (_RISE_PER_SKEW / _MOST_RISE))
 
         fill = math.pi**2 / 8 * modulus.square() / ops.add_floor(power, _FLOOR**2) + _FLOOR
         both = matmul(members.T, torch.stack([fill, torch.exp(-net_rise / 4)]))

@@ -71,11 +71,11 @@ def _fluctuation_sums(fluctuation: Tensor, counts: Tensor | None, step: int) -> 
 
 @by_tiles()
 def _net_rise(fluctuation: Tensor, valid: Tensor | None) -> Tensor:
-    each = rising(fluctuation)
+    each = _rising(fluctuation)
     return (each if valid is None else each * valid[..., 2:]).sum(-1)
 
 
-def rising(fluctuation: Tensor) -> Tensor:
+def _rising(fluctuation: Tensor) -> Tensor:
     """The time spent rising less that spent falling, round each sample but the first and last.
 
     The rise time T is measured between the interpolated zeros of the slope. Counting samples
