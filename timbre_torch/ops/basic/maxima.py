@@ -30,5 +30,7 @@ def running_max(values: Tensor, span: int | None) -> Tensor:
     # Each window is the end of one block and the start of the next.
     blocks = in_blocks(padded, width)
     ends, starts = blocks.flip(-1).cummax(-1).values.flip(-1), blocks.cummax(-1).values
-    later = starts.flatten(-2).roll(1 - width, -1)
-    return truncate(torch.maximum(ends.flatten(-2), later), length)
+    earlier = truncate(ends.flatten(-2), length)
+    later = truncate(starts.flatten(-2).roll(1 - width, -1), length)
+    # The backward pass of `maximum` takes five times as many steps.
+    return torch.where(earlier < later, later, earlier)
