@@ -12,6 +12,7 @@ from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import zero_padding
 from timbre_torch.ops.envelopes.averaging import channel_energy
+from timbre_torch.ops.envelopes.decimation import spline_average
 from timbre_torch.ops.envelopes.fluctuation import _fluctuation_sums, intensity
 from timbre_torch.ops.filters.channel_transforms import channel_signals, channel_spectra
 
@@ -118,6 +119,12 @@ def test_framing(shape, hop):
     most = -(-shape[-1] // hop) + 2
     for count, squared in ((None, False), (most, True), (1, False)):
         assert_kernel_matches(ops.hann_average, torch.randn(shape), hop, count, squared)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("hop", [5, 10, 16, 45])
+def test_decimation(shape, hop):
+    assert_kernel_matches(spline_average, torch.randn(shape), hop)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

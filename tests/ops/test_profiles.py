@@ -6,6 +6,7 @@ from scipy import stats
 from tests.helpers import assert_near
 from timbre_torch.dsp.interpolation import LAGRANGE, cubic_taps, first_crossings, interpolate_cubic
 from timbre_torch.ops import flatness, hann_average, moments
+from timbre_torch.ops.envelopes.decimation import spline_average, spline_gain
 
 
 def test_moments_are_those_of_the_distribution():
@@ -61,3 +62,16 @@ def test_hann_average_is_a_centred_convolution(length):
     signal = torch.rand(1, 1, length, dtype=torch.float64)
     expected = np.convolve(signal[0, 0].numpy(), np.hanning(15) / 7)[7 : 7 + length : 7]
     assert_near(hann_average(signal, 7)[0, 0], expected, 1e-12)
+
+
+@pytest.mark.parametrize(("length", "hop"), [(1, 10), (95, 10), (100, 10), (50, 7)])
+def test_spline_average_is_six_moving_averages(length, hop):
+    signal, window = torch.randn(1, 1, length).double(), np.ones(1)
+    for _ in range(6):
+        window = np.convolve(window, np.ones(hop) / hop)
+    means = spline_average(signal, hop)[0, 0]
+    expected = np.convolve(np.pad(signal[0, 0], (0, hop)), window)[hop - 3 :: hop]
+    assert_near(means, expected[: len(means)], 1e-12)
+    assert not expected[len(means) :].any()
+    gains = spline_gain(torch.arange(51).double(), hop, 100)
+    assert_near(gains, np.abs(np.fft.rfft(window, 100)), 1e-12)

@@ -60,10 +60,18 @@ class LateralInhibition(Layer):
         channels, expected = envelopes.shape[1], len(self.share_below)
         if expected not in (1, channels):
             raise ValueError(f"responses has {expected} channels but the input has {channels}")
-        index = torch.arange(channels, device=envelopes.device)
-        share = self.share_below.to(envelopes.dtype).expand(channels)
-        share = share.masked_fill(index == 0, 0.0).masked_fill(index == channels - 1, 1.0)
-        return (strength * share)[:, None], (strength * (1 - share))[:, None]
+        below, above = _neighbour_weights(strength, strength, self.share_below, channels)
+        return below, above
+
+
+@ops.tabulated
+def _neighbour_weights(
+    like: Tensor, strength: Tensor, share_below: Tensor, channels: int
+) -> list[Tensor]:
+    index = torch.arange(channels, device=like.device)
+    share = share_below.to(like.dtype).expand(channels)
+    share = share.masked_fill(index == 0, 0.0).masked_fill(index == channels - 1, 1.0)
+    return [(strength * share)[:, None], (strength * (1 - share))[:, None]]
 
 
 def _share_below(responses: Tensor | ArrayLike) -> Array:

@@ -34,7 +34,7 @@ def bad_items(data: Tensor, *, in_decibels: bool = False) -> Tensor | None:
     if can_check_values(values) and values.sum().isfinite():
         return None
     # In decibels, minus infinity is silence.
-    usable = values < torch.inf if in_decibels else values.isfinite()
+    usable = (values if in_decibels else values.abs()) < torch.inf
     return ~usable.flatten(1).all(1)
 
 

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.auditory.erblet import erblet_width
-from timbre_torch.auditory.modulation import ModulationFilterbank
+from timbre_torch.auditory.modulation import FRAME_RATE, ModulationFilterbank
 from timbre_torch.auditory.roughness.calibration import (
     ENVELOPE_RATE,
     REFERENCE_LEVEL,
@@ -31,6 +31,7 @@ from timbre_torch.core.quantity import Quantity
 from timbre_torch.dsp.arithmetic import nonzero, peak, safe_sqrt
 
 RULES: dict[str, type[ListenersRule | PaperRule]] = {"listeners": ListenersRule, "paper": PaperRule}
+_FRAMES = FrameGrid(FRAME_RATE)
 
 
 class RoughnessOutput(NamedTuple):
@@ -176,7 +177,9 @@ def _analyse(
     loudest, bank = peak(envelopes, dims=2), modulation._filters(envelopes)
     samples = lengths_of(envelopes, lengths)
     if ops.may_bypass(modulation, ModulationFilterbank):
-        slow, flutter_energy, energy = ops.slow_bands(envelopes, loudest, lengths, bank, grid)
+        slow, flutter_energy, energy = ops.slow_bands(
+            envelopes, loudest, lengths, bank, grid, _FRAMES
+        )
     else:
         scaled = envelopes / loudest
         bands = modulation(scaled, samples[:, None])

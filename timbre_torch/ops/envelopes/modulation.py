@@ -14,7 +14,9 @@ from timbre_torch.core.bank import Filters
 from timbre_torch.core.frames import FrameGrid
 from timbre_torch.core.lengths import lengths_of, padding_weights
 from timbre_torch.dsp.tones import ramps
+from timbre_torch.ops.basic.cutting import truncate
 from timbre_torch.ops.envelopes.averaging import channel_energy
+from timbre_torch.ops.envelopes.decimation import LEAD, spline_average, spline_gain
 from timbre_torch.ops.envelopes.fluctuation import fluctuation_factors, intensity
 from timbre_torch.ops.filters.bank import EDGE_REACH, edge_taper
 from timbre_torch.ops.filters.plan import FilterPlan, Layout
@@ -38,26 +40,40 @@ class Fluctuation(NamedTuple):
 
 
 def slow_bands(
-    envelopes: Tensor, loudest: Tensor, lengths: Tensor | None, bank: Filters, grid: FrameGrid
+    envelopes: Tensor,
+    loudest: Tensor,
+    lengths: Tensor | None,
+    bank: Filters,
+    grid: FrameGrid,
+    frames: FrameGrid,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The slow track (Eq. 10), and the energies (item, channel) of flutter and of the envelope."""
-    plan = FilterPlan(bank, grid, envelopes, slice(0))
-    (gains,) = cached_tables(_slow_gains, envelopes, bank, plan.layout)
+    """The slow track (Eq. 10), and the energies (item, channel) of flutter and of the envelope.
+
+    `frames` is the grid of a signal at the frame rate. Where a frame is a whole number of samples,
+    the envelopes are brought to that rate first, which makes their FFTs so many times shorter.
+    What aliases then is as faint as float32's rounding, so float64 does without.
+    """
+    count, valid = grid.count(envelopes.shape[-1]), _valid(envelopes, lengths, grid, 1)
+    is_whole = grid.phases == 1 and grid.frame_rate == frames.sample_rate
+    if is_whole and envelopes.dtype == torch.float32:
+        source, hop, lead, grid = spline_average(envelopes, grid.period), grid.period, LEAD, frames
+    else:
+        source, hop, lead = envelopes, 1, 0
+    plan = FilterPlan(bank, grid, source, slice(0))
+    (gains,) = cached_tables(_slow_gains, source, bank, plan.layout, hop)
 
     @by_tiles(of_kernels=True)
-    def measure(envelopes: Tensor, loudest: Tensor, valid: Tensor | None) -> tuple[Tensor, ...]:
-        spectra = plan.low_spectra(envelopes, gains.shape[-1])
-        slow = _masked(plan.waveform(spectra, gains[:1], 1), valid) / loudest
-        # The analytic signal of flutter is its waveform and that waveform's Hilbert transform.
-        real, imaginary = (
-            channel_energy(_masked(plan.waveform(part, gains[1:], 1), valid))
-            for part in (spectra, _times_i(spectra))
-        )
-        unit = loudest[..., 0]
-        return slow, (real + imaginary) / unit / unit, channel_energy(envelopes) / unit / unit
+    def measure(source: Tensor, valid: Tensor | None) -> tuple[Tensor, Tensor]:
+        def track(spectra: Tensor, gains: Tensor) -> Tensor:
+            return _masked(truncate(plan.waveform(spectra, gains, 1)[..., lead:], count), valid)
 
-    slow, flutter, energy = measure(envelopes, loudest, _valid(envelopes, lengths, grid, 1))
-    return slow, flutter, energy
+        spectra = plan.low_spectra(source, gains.shape[-1])
+        # The analytic signal of flutter is its waveform and that waveform's Hilbert transform.
+        parts = channel_energy(track(torch.cat([spectra, _times_i(spectra)], 1), gains[1:]))
+        return track(spectra, gains[:1]), torch.add(*parts.chunk(2, 1))
+
+    (slow, flutter), unit = measure(source, valid), loudest[..., 0]
+    return slow / loudest, flutter / unit / unit, channel_energy(envelopes) / unit / unit
 
 
 def band_fluctuation(
@@ -164,8 +180,11 @@ def _frequencies(like: Tensor, layout: Layout, top: float) -> Tensor:
     return layout.frequencies(like)[: math.floor(top * layout.samples / layout.sample_rate) + 1]
 
 
-def _slow_gains(like: Tensor, bank: Filters, layout: Layout) -> list[Tensor]:
-    return [bank.gains(_frequencies(like, layout, bank.supports[1][1]), slice(2))]
+def _slow_gains(like: Tensor, bank: Filters, layout: Layout, hop: int) -> list[Tensor]:
+    """They undo a `spline_average` over that `hop`."""
+    frequencies = _frequencies(like, layout, bank.supports[1][1])
+    droop = spline_gain(frequencies, hop, hop * layout.sample_rate)
+    return [bank.gains(frequencies, slice(2)) / droop]
 
 
 def _gains_below(like: Tensor, filters: Filters, layout: Layout, points: int) -> list[Tensor]:

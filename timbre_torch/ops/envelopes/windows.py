@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from timbre_torch.ops.basic import fourier
 from timbre_torch.ops.basic.cutting import cut, truncate
 from timbre_torch.ops.basic.elementwise import squared_modulus
 from timbre_torch.ops.filters.banded import banded_matrix, sliding_sums
+from timbre_torch.ops.filters.channel_transforms import channel_spectra
 from timbre_torch.ops.running.tables import cached_tables
 
 
@@ -22,11 +22,10 @@ def _banded(_: Tensor, window: Tensor) -> list[Tensor]:
 
 
 def windowed_power(tracks: Tensor, window: Tensor, hop: int, count: int, bins: int) -> Tensor:
-    """(..., time) to power spectra (..., step, bin), under a window centred every `hop` samples."""
+    """(item, band, time) to (item, band, step, bin), under a window centred every `hop` samples."""
     size = window.shape[0]
-    return squared_modulus(
-        fourier.rfft(cut(tracks, size, hop, size // 2, count) * window, bins=bins)
-    )
+    pieces = cut(tracks, size, hop, size // 2, count) * window
+    return squared_modulus(channel_spectra(pieces, size, bins))
 
 
 def between_steps(tracks: Tensor, hop: int, length: int) -> Tensor:

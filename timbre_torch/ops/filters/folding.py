@@ -4,6 +4,7 @@ A fold is a stretch of the spectrum that is one frame rate wide.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,6 +40,15 @@ def group(
                 members = selected[start:stop]
                 yield Run(members, _union([folds[index] for index in members]), by_matrix)
         return
+    for run in _similar(tuple(folds), selected):
+        size = tile_size(len(run.filters), bins, device)
+        is_matrix = by_matrix and size > 1 and len(run.folds) >= _MANY_FOLDS
+        for start in range(0, len(run.filters), size):
+            yield Run(run.filters[start : start + size], run.folds, is_matrix)
+
+
+@lru_cache(maxsize=64)
+def _similar(folds: tuple[range, ...], selected: range) -> tuple[Run, ...]:
     runs: list[Run] = []
     for index in selected:
         run = Run(range(index, index + 1), folds[index])
@@ -49,11 +59,7 @@ def group(
                 runs.pop()
                 run = both
         runs.append(run)
-    for run in runs:
-        size = tile_size(len(run.filters), bins, device)
-        is_matrix = by_matrix and size > 1 and len(run.folds) >= _MANY_FOLDS
-        for start in range(0, len(run.filters), size):
-            yield Run(run.filters[start : start + size], run.folds, is_matrix)
+    return tuple(runs)
 
 
 def as_table(gains: Tensor, run: Run) -> Tensor:
@@ -91,7 +97,7 @@ class Spectra:
 def _sum_of_products(folds: Tensor, table: Tensor) -> Tensor:
     """(..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
     folds, table = folds.unsqueeze(-4), table[:, None]
-    if table.shape[-2] > _MANY_FOLDS or not is_tiled(table.device):
+    if table.shape[-2] > (_MANY_FOLDS if is_tiled(table.device) else 2):
         return (folds * table).sum(-2)
 
     def total(folds: Tensor, table: Tensor) -> Tensor:
