@@ -58,6 +58,7 @@ def report_gpu_work() -> None:
             f"Operators, {ITEMS} clips",
             "Operators once tables are cached",
             "Written for each clip",
+            "Of that, by pointwise operators",
         )
         harness.print_table(header, map(_gpu_work, [*LAYERS, "Cochleagram"]))
 
@@ -94,8 +95,9 @@ def _gpu_work(name: str) -> list[str]:
                 layer(sounds)
             works.append(work)
     each = (works[1].bytes - works[0].bytes) / (ITEMS - 1)
+    pointwise = (works[1].pointwise_bytes - works[0].pointwise_bytes) / (ITEMS - 1)
     counts = (str(work.operators.total()) for work in (*works, _second_call(name)))
-    return [f"`{name}`", *counts, f"{each / 1e6:.0f} MB"]
+    return [f"`{name}`", *counts, *(f"{size / 1e6:.0f} MB" for size in (each, pointwise))]
 
 
 @torch.no_grad()

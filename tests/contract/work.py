@@ -18,6 +18,8 @@ class Work(TorchDispatchMode):
         super().__init__()
         self.operators, self.devices, self.fft_sizes = Counter(), set(), {}
         self.elements = self.bytes = self.largest = 0
+        self.pointwise_bytes = 0
+        """Of the operators that a compiler can fuse with their neighbours."""
         self.uploads = 0
         """Tensors that were made from Python data."""
 
@@ -29,7 +31,9 @@ class Work(TorchDispatchMode):
         if tensors and not operator.is_view:
             self.operators[operator.name()] += 1
             self.elements += sum(x.numel() for x in tensors)
-            self.bytes += sum(x.numel() * x.element_size() for x in tensors)
+            written = sum(x.numel() * x.element_size() for x in tensors)
+            self.bytes += written
+            self.pointwise_bytes += written * (torch.Tag.pointwise in operator.tags)
             self.largest = max([self.largest, *(x.numel() for x in tensors)])
         if "fft" in operator.name():
             size = max(args[0].shape[-1], result.shape[-1])
