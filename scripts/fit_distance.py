@@ -50,16 +50,15 @@ def score(vectors: Sequence[Tensor], rated: RatedSounds) -> float:
     return spearmanr(torch.pdist(torch.stack(list(vectors)).flatten(1)), ratings).statistic
 
 
-def plain_baselines(rated: RatedSounds) -> dict[str, float]:
+def plain_mfcc(rated: RatedSounds) -> float:
     mfcc = torchaudio.transforms.MFCC(RATE, melkwargs=MEL)
+    return score([mfcc(sound) for sound in tt.collate(rated.sounds)[0]], rated)
+
+
+def plain_log_mel(rated: RatedSounds) -> float:
     power = torchaudio.transforms.MelSpectrogram(RATE, **MEL)
     decibels = torchaudio.transforms.AmplitudeToDB(top_db=80)
-    padded, _ = tt.collate(rated.sounds)
-    return {
-        "mean MFCC": score([mfcc(sound).mean(-1) for sound in rated.sounds], rated),
-        "MFCC": score([mfcc(sound) for sound in padded], rated),
-        "log-mel": score([decibels(power(sound)) for sound in padded], rated),
-    }
+    return score([decibels(power(sound)) for sound in tt.collate(rated.sounds)[0]], rated)
 
 
 def log_mel_variants(rated: RatedSounds) -> list[float]:
@@ -111,12 +110,12 @@ def main() -> None:
     orchestral = tt.studies.fit_distance(RATE, rated[:notes], prior="even")
     weights = np.array(list(orchestral.weights.values()))
     unseen = [pairs.spearman(weights) for pairs in rated_pairs(Profiler(RATE), rated[notes:])]
-    plain = [plain_baselines(one) for one in rated]
     columns = {
         "general": general.left_out,
         "its own fit": general.correlations,
         "orchestral": [*orchestral.left_out, *unseen],
-        **{name: [scores[name] for scores in plain] for name in plain[0]},
+        "MFCC": [*map(plain_mfcc, rated)],
+        "log-mel": [*map(plain_log_mel, rated)],
         "tuned mel": tuned_log_mel(rated),
     }
     print_table(sets, columns)

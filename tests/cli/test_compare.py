@@ -38,10 +38,36 @@ def test_it_names_what_differs_most_and_which_way(compare, change, component, di
         assert largest.endswith(f"{more} {direction}")
 
 
-def test_it_prints_what_the_layer_gives(compare, folder):
+@pytest.mark.parametrize(
+    ("change", "component", "direction"),
+    [
+        ({"ramp": 0.3}, "attack", "rises more slowly"),
+        ({"duration": 5}, "sustain", "lasts longer"),
+        ({"rate": 6}, "fluctuation", "changes more or faster"),
+    ],
+)
+def test_the_general_preset(compare, change, component, direction):
+    soundfile.write("other.wav", 0.1 * tone(**{**PLAIN, **change}), 44100)
+    status, out, err = compare("plain.wav", "other.wav", "--preset", "general")
+    assert (status, err) == (0, "")
+    sounds = [tt.load(path)[0] for path in ("plain.wav", "other.wav")]
+    first, _, _, *rows = out.splitlines()
+    assert first == f"distance {tt.TimbreDistance(44100, preset='general')(*sounds):.3f}"
+    assert {row.split()[0]: row for row in rows[:3]}[component].endswith(f"B {direction}")
+
+
+def test_weights_of_another_preset_are_refused(compare):
+    tt.TimbreDistance(8000).save_weights("old.json")
+    status, out, err = compare("plain.wav", "plain.wav", "--preset=general", "--weights=old.json")
+    assert (status, out) == (2, "")
+    assert "old.json: these weights belong to the preset 'orchestral'" in err
+
+
+@pytest.mark.parametrize(("preset", "attack"), [("orchestral", 0.1), ("general", 2)])
+def test_it_prints_what_the_layer_gives(compare, folder, preset, attack):
     paths = folder / "b é.FLAC", folder / "deep" / "c.aiff"
     sounds = [tt.load(path, sample_rate=44100)[0] for path in paths]
-    distance = tt.TimbreDistance(44100, weights={"spectrum": 3, "attack": 0.1})
+    distance = tt.TimbreDistance(44100, preset=preset, weights={"spectrum": 3, "attack": attack})
     distance.save_weights("mine.json")
     first, _, _, *rows = compare(*paths, "--weights", "mine.json")[1].splitlines()
     parts = distance.components(*sounds)

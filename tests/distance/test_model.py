@@ -12,6 +12,9 @@ from tests.reference import distance as reference
 
 RATE = 8000
 distance = tt.TimbreDistance(RATE)
+both_presets = pytest.mark.parametrize(
+    "distance", [distance, tt.TimbreDistance(RATE, preset="general")], ids=lambda one: one.preset
+)
 
 
 def random_sounds(seed, count):
@@ -35,8 +38,9 @@ def test_components_follow_their_definitions():
     assert distance(*sounds) == pytest.approx(np.linalg.norm([*expected.values()]), rel=1e-4)
 
 
+@both_presets
 @pytest.mark.parametrize("seed", range(3))
-def test_it_is_a_metric_and_pairwise_agrees(seed):
+def test_it_is_a_metric_and_pairwise_agrees(distance, seed):
     sounds, lengths = random_sounds(seed, 7)
     table = distance.pairwise(sounds, lengths_a=lengths)
     assert torch.equal(table, table.T)
@@ -50,7 +54,8 @@ def test_it_is_a_metric_and_pairwise_agrees(seed):
     assert_near(distance(sounds[0, : lengths[0]], sounds[1, : lengths[1]]), table[0, 1], 1e-4)
 
 
-def test_the_arguments_may_be_swapped():
+@both_presets
+def test_the_arguments_may_be_swapped(distance):
     (a, lengths_a), (b, lengths_b) = random_sounds(0, 2), random_sounds(1, 2)
     leaves = a.requires_grad_(), b.requires_grad_()
     forth = distance(a, b, lengths_a=lengths_a, lengths_b=lengths_b)
@@ -63,7 +68,8 @@ def test_the_arguments_may_be_swapped():
 
 
 @pytest.mark.parametrize("sound", [note(0.3, RATE), torch.zeros(100), torch.ones(1)])
-def test_equal_sounds_give_zero_and_no_gradient(sound):
+@both_presets
+def test_equal_sounds_give_zero_and_no_gradient(distance, sound):
     copy = sound.clone().requires_grad_()
     result = distance(copy, sound)
     result.backward()
@@ -71,7 +77,8 @@ def test_equal_sounds_give_zero_and_no_gradient(sound):
     assert not copy.grad.any()
 
 
-def test_gain_polarity_silence_and_sample_rate_hardly_count():
+@both_presets
+def test_gain_polarity_silence_and_sample_rate_hardly_count(distance):
     def chord(rate):
         return sum(tone(f, 0.8, rate, rate=5, depth=0.4, ramp=0.05) for f in (220, 660, 1500))
 
@@ -79,7 +86,9 @@ def test_gain_polarity_silence_and_sample_rate_hardly_count():
     assert distance(sound, -0.001 * sound) < 1e-4
     for before, after in [(0, 9000), (7, 0), (12345, 321)]:
         assert distance(sound, F.pad(sound, (before, after))) < 0.01
-    at_higher_rate = tt.TimbreDistance(44100)(chord(44100), tone(330, 0.3, 44100, ramp=0.02))
+    at_higher_rate = tt.TimbreDistance(44100, preset=distance.preset)(
+        chord(44100), tone(330, 0.3, 44100, ramp=0.02)
+    )
     assert at_higher_rate == pytest.approx(float(distance(sound, other)), rel=0.01)
 
 

@@ -16,6 +16,16 @@ VERSION_1 = """{
   }
 }"""
 PARTS_1 = [1.747, 2.285, 3.606, 4.569, 1.116, 0.4282, 0.3775, 2.476, 1.18, 6.456]
+VERSION_2 = """{
+  "format": "timbre-torch distance weights",
+  "version": 2,
+  "preset": "general",
+  "weights": {
+    "onset": 1.0, "spectrum": 2.0, "partials": 3.0, "tonality": 4.0, "envelope": 5.0,
+    "attack": 6.0, "sustain": 7.0, "fluctuation": 8.0
+  }
+}"""
+PARTS_2 = [6.732, 14.9, 45.52, 4.039, 6.464, 0.05985, 5.811, 10.25]
 SOUNDS = note(0.5, 16000), tone(700, 1.0, 16000, rate=6, ramp=0.1)
 
 
@@ -25,6 +35,37 @@ def test_version_1_keeps_its_meaning(tmp_path, encoding):
     parts = tt.TimbreDistance(16000, weights=tmp_path / "w.json").components(*SOUNDS)
     named = [float(parts[name]) for name in json.loads(VERSION_1)["weights"]]
     assert named == pytest.approx(PARTS_1, rel=1e-3)
+
+
+def test_version_2_keeps_its_meaning_and_brings_its_preset(tmp_path):
+    (path := tmp_path / "w.json").write_text(VERSION_2, "utf-8")
+    distance = tt.TimbreDistance(16000, weights=path)
+    assert distance.preset == "general"
+    assert [*map(float, distance.components(*SOUNDS).values())] == pytest.approx(PARTS_2, rel=1e-3)
+    distance.save_weights(path)
+    assert json.loads(path.read_text("utf-8")) == json.loads(VERSION_2)
+    tt.save_layer(distance, tmp_path / "layer.pt")
+    assert tt.load_layer(tmp_path / "layer.pt")(*SOUNDS) == distance(*SOUNDS)
+
+
+@pytest.mark.parametrize(("content", "other"), [(VERSION_1, "general"), (VERSION_2, "orchestral")])
+def test_a_file_of_another_preset_is_refused(tmp_path, content, other):
+    (tmp_path / "w.json").write_text(content, "utf-8")
+    with pytest.raises(ValueError, match=f"belong to the preset .*, not to '{other}'"):
+        tt.TimbreDistance(16000, preset=other, weights=tmp_path / "w.json")
+
+
+@pytest.mark.parametrize(
+    ("options", "preset"),
+    [
+        ({}, "orchestral"),
+        ({"weights": {"attack": 1}}, "orchestral"),
+        ({"weights": {"attack": 1}, "preset": "general"}, "general"),
+        ({"weights": {"attack": 1, "tonality": 1}}, "general"),
+    ],
+)
+def test_names_that_both_presets_have_mean_the_default(options, preset):
+    assert tt.TimbreDistance(8000, **options).preset == preset
 
 
 def test_the_shipped_weights_and_written_files_are_version_1(tmp_path):
@@ -53,6 +94,7 @@ def test_components_left_out_do_not_count():
     [
         ({"atack": 1}, "did you mean 'attack'"),
         ({"attack": float("nan")}, r"weights\['attack'\] must be a number"),
+        ({"tonality": 1, "tremolo": 1}, "with the preset 'orchestral'.*got 'tonality'"),
         ({"attack": 0}, "at least one value above 0"),
         ([1.0] * 10, "a dict by component or a file's path"),
     ],

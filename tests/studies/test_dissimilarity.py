@@ -8,6 +8,7 @@ from scipy.stats import spearmanr
 import timbre_torch as tt
 from scripts import fit_distance as script
 from tests.helpers import note, tone
+from timbre_torch.distance.fit import Pairs, balanced_weights
 from timbre_torch.studies import RatedSounds, fit_distance
 
 RATE = 8000
@@ -35,6 +36,24 @@ def test_it_finds_a_listeners_weights_whatever_the_scale_and_the_gaps(prior):
     fit = fit_distance(RATE, sets, prior=prior, shrinkage=1e-5)
     assert fit.weights["attack"] / fit.weights["brightness"] == pytest.approx(5, rel=0.05)
     assert min(fit.left_out) > 0.98
+
+
+@pytest.mark.parametrize("prior", ["shipped", "balanced"])
+def test_it_fits_the_general_preset(prior):
+    sets = [rated_by({"envelope": 1, "partials": 0.2}, seed) for seed in (0, 1)]
+    fit = fit_distance(RATE, sets, preset="general", prior=prior, shrinkage=1e-5)
+    assert fit.weights["envelope"] / fit.weights["partials"] == pytest.approx(5, rel=0.05)
+    assert min(fit.left_out) > 0.98
+    assert tt.TimbreDistance(RATE, weights=fit.weights).preset == "general"
+
+
+def test_balanced_weights_even_out_the_spread_and_not_the_mean():
+    squares = np.array([[0, 100], [1, 116], [2, 132.0]])
+    wide, narrow = (
+        Pairs(np.sqrt(squares) * [scale, 1], np.arange(3), scale) for scale in (9, 1 / 9)
+    )
+    first, second = balanced_weights([wide, narrow])
+    assert first / second == pytest.approx(4)
 
 
 def test_one_set_is_scored_and_scaled_as_documented():
@@ -88,7 +107,13 @@ def test_bad_sets_are_named(sounds, ratings, message):
 
 def test_bad_options_and_a_missing_scipy_are_named(monkeypatch):
     good = {"sets": RatedSounds(SOUNDS, RATINGS)}
-    for name, value in [("sets", []), ("sets", SOUNDS), ("prior", "flat"), ("shrinkage", 0)]:
+    for name, value in [
+        ("sets", []),
+        ("sets", SOUNDS),
+        ("prior", "flat"),
+        ("shrinkage", 0),
+        ("preset", "vocal"),
+    ]:
         with pytest.raises(ValueError, match=f"{name} must be"):
             fit_distance(RATE, **{**good, name: value})
     monkeypatch.setitem(sys.modules, "scipy", None)
@@ -103,3 +128,17 @@ def test_the_shipped_weights_are_the_fit_and_predict_left_out_authors(shared):
     fit = fit_distance(script.RATE, list(sets.values()), prior="even")
     assert fit.weights == pytest.approx(tt.TimbreDistance(script.RATE).weights, rel=2e-3)
     assert np.mean(fit.left_out) >= 0.68
+
+
+@pytest.mark.slow
+def test_the_general_weights_are_the_fit_and_beat_log_mel_on_left_out_studies(shared):
+    folders = shared / "data" / "dissimilarity", shared / "data" / "dissimilarity_more"
+    sets = [rated for folder in folders for rated in script.read_sets(folder).values()]
+    groups = np.array([rated.group for rated in sets])
+    assert (len(sets), len(set(groups))) == (16, 8)
+    fit = fit_distance(script.RATE, sets, **script.GENERAL_FIT)
+    shipped = tt.TimbreDistance(script.RATE, preset="general").weights
+    assert fit.weights == pytest.approx(shipped, rel=2e-3)
+    leads = np.subtract(fit.left_out, [*map(script.plain_log_mel, sets)])
+    assert leads.mean() >= 0.05
+    assert min(leads[groups == group].mean() for group in groups) >= -0.02

@@ -32,9 +32,10 @@ _CENTERS = erb_to_hz(hz_to_erb(50.0) + np.arange(113) / _PER_ERB)
 # Moments are evenly spaced in asinh(time / _KNEE): 17 ms apart at first, and the last at 53 s.
 _MOMENTS, _KNEE, _MOMENT_STEP = 24, 0.05, 1 / 3
 _ONSET_MOMENTS = 5  # up to 88 ms
+_MASKED = 1e-3  # what lies so far below the channels round it is hidden, as is a codec's noise
 _EARLY = 0.5  # seconds; even in an endless sound, these make up half of a mean over time
 # Ranges of level in dB, over which a frame starts to count, and a sound to begin and to rise.
-_AUDIBLE, _BEGUN, _FOOT, _SHOULDER = (-55, -35), (-30, -15), (-35, -25), (-17, -7)
+_AUDIBLE, _BEGUN, _FOOT, _SHOULDER = (-55, -35), (-30, -15), (-30, -20), (-17, -7)
 _SHORTEST_ATTACK = 0.01  # seconds
 _LEAST_FLUCTUATION = 0.03
 _ROOT_FLOOR = 1e-6
@@ -88,6 +89,7 @@ class GeneralProfiler(Layer):
 
     floors = Floors()
     ear: Tensor
+    masking: Tensor
     bands: Tensor
     regions: Tensor
     moment_frames: Tensor
@@ -111,9 +113,10 @@ class GeneralProfiler(Layer):
         # At a listening level, the ear's sensitivity varies about half as much as at threshold.
         self.register_constant("ear", 10 ** (-threshold_db(centers)[:, None] / 20))
         # Channels above Nyquist count as silent, so a sound has one profile at all sample rates.
-        bands, regions = _neighbourhoods(step=3, width=1.5), _neighbourhoods(step=8, width=5)
-        self.register_constant("bands", bands[:, : len(centers)])
-        self.register_constant("regions", (regions.T / regions.sum(1)).T[:, : len(centers)])
+        count = len(centers)
+        self.register_constant("masking", _MASKED * _local_means(step=1, width=2)[:count, :count])
+        self.register_constant("bands", _local_sums(step=3, width=1.5)[:, :count])
+        self.register_constant("regions", _local_means(step=8, width=5)[:, :count])
         frames = torch.arange(-_FRAME_RATE, 80 * _FRAME_RATE, dtype=torch.float64, device="cpu")
         self.register_constant("moment_frames", _moments(frames / _FRAME_RATE).sum(0).tolist())
 
@@ -126,7 +129,8 @@ class GeneralProfiler(Layer):
         margin = math.ceil(self.cochleagram.context.before * self.cochleagram.sample_rate)
         waveform = F.pad(waveform / peak(waveform.detach().abs()), (margin, margin))
         power = self.cochleagram(waveform, None if lengths is None else lengths + 2 * margin)
-        return self._profiles(power * self.ear.to(power.dtype))
+        power = power * self.ear.to(power.dtype)
+        return self._profiles(power + matmul(self.masking.to(power.dtype), power))
 
     @ops.itemwise
     def _profiles(self, power: Tensor) -> GeneralProfiles:
@@ -162,11 +166,17 @@ class GeneralProfiler(Layer):
         return arithmetic - matmul(regions, _above_floor(power, floor))
 
 
-def _neighbourhoods(step: int, width: float) -> Array:
+def _local_sums(step: int, width: float) -> Array:
     """Gaussian weights (group, channel), in channels. The cut avoids slow subnormal numbers."""
     channels = np.arange(len(_CENTERS))
     distance = (channels - channels[::step, None]) / width
     return np.where(np.abs(distance) < 7, np.exp(-(distance**2) / 2), 0)
+
+
+def _local_means(step: int, width: float) -> Array:
+    weights = _local_sums(step, width)
+    means: Array = weights / weights.sum(1, keepdims=True)
+    return means
 
 
 def _moments(times: Tensor) -> Tensor:

@@ -13,12 +13,12 @@ ORCHESTRAL = {
     "tremolo": 1.33,
 }
 GENERAL = {
-    "onset": 0.1192,
-    "spectrum": 0.06954,
-    "partials": 0.07288,
-    "tonality": 1.016,
-    "envelope": 0.2703,
-    "attack": 0.3241,
-    "sustain": 0.1523,
-    "fluctuation": 0.2351,
+    "onset": 0.1197,
+    "spectrum": 0.06961,
+    "partials": 0.07278,
+    "tonality": 1.185,
+    "envelope": 0.2716,
+    "attack": 0.3104,
+    "sustain": 0.1565,
+    "fluctuation": 0.2344,
 }
