@@ -11,13 +11,14 @@ from timbre_torch.auditory.cochleagram import Cochleagram
 from timbre_torch.core.batch import Batch, Lengths, as_batch
 from timbre_torch.core.checks import check_audio_rate, check_choice, check_range
 from timbre_torch.core.layer import Layer
-from timbre_torch.core.lengths import time_mean
+from timbre_torch.core.lengths import lengths_of, time_mean
 from timbre_torch.distance.loss_terms import FeatureGaps, ModulationLevels
-from timbre_torch.dsp.arithmetic import smooth_step
+from timbre_torch.dsp.arithmetic import safe_sqrt, smooth_step
 from timbre_torch.dsp.scales import hz_to_erb
 
 # Frames a second, the factor on the filters' Q, and filters an ERB.
 _SCALES = {"partials": (25, 4, 4), "spectrum": (100, 1, 1.3), "transients": (400, 0.5, 0.5)}
+_WEIGHTS = {"partials": 3.0, "spectrum": 1.0, "transients": 1.0, "peaks": 1.0}
 _LOWEST = 20  # Hz. That filter reaches down to 0 Hz, so that an offset counts too.
 _EXPONENT = 0.1
 # Features fade in while a frame's strongest channel rises between these multiples of the floor.
@@ -27,9 +28,9 @@ _FAINT, _CLEAR = 1e2, 1e4
 class TimbreLoss(Layer):
     """A loss for a synthesiser, vocoder or codec whose output should line up with a target.
 
-    It adds up the mean absolute differences between three cochleagrams of each sound, from fine
-    in frequency to fine in time, and between their modulations. Level and timing count. It is
-    symmetric, zero for equal sounds, and its gradient is bounded at every level.
+    It adds up the differences between three cochleagrams of each sound, from fine in frequency to
+    fine in time, and between their modulations. Level and timing count. It is symmetric, zero for
+    equal sounds, and its gradient is bounded at every level.
 
     Args:
         sample_rate: Of both waveforms, in hertz.
@@ -71,16 +72,16 @@ class TimbreLoss(Layer):
         self._scales = nn.ModuleDict(
             {name: _cochleagram(rate, floor, *scale) for name, scale in _SCALES.items()}
         )
-        self._weights = dict.fromkeys(_SCALES, 1.0)
+        self._weights, self._compressed_floor = dict(_WEIGHTS), floor**_EXPONENT
         self._modulation = self._features = None
         if weight := check_range("modulation", modulation, 0):
-            self._modulation = ModulationLevels(_SCALES["transients"][0], floor**_EXPONENT)
+            self._modulation = ModulationLevels(_SCALES["transients"][0], self._compressed_floor)
             self._weights["modulation"] = weight
         if features is not None:
-            self._features = FeatureGaps(rate, _SCALES["spectrum"][0], features)
+            self._features = FeatureGaps(rate, _SCALES["spectrum"][0], floor, features)
             self._weights.update(self._features.weights)
         self._faint, self._clear = (
-            (floor * (1 + multiple)) ** _EXPONENT - floor**_EXPONENT
+            (floor * (1 + multiple)) ** _EXPONENT - self._compressed_floor
             for multiple in (_FAINT, _CLEAR)
         )
 
@@ -105,14 +106,26 @@ class TimbreLoss(Layer):
             frames[name] = scale(a, lengths), scale(b, lengths)
             counts[name] = cast(Cochleagram, scale).grid.count(lengths)
             gaps[name] = _mean_gap(*frames[name], counts[name])
+        ours, theirs = (self._peaks(x) for x in frames["partials"])
+        gaps["peaks"] = time_mean(safe_sqrt((ours - theirs).square().sum(1)), counts["partials"])
         if self._modulation is not None:
-            ours, theirs = (self._modulation(x, counts["transients"]) for x in frames["transients"])
-            gaps["modulation"] = _mean_gap(
-                ours, theirs, self._modulation.steps(counts["transients"])
+            steps = self._modulation.steps(
+                lengths_of(frames["transients"][0], counts["transients"])
             )
+            ours, theirs = (self._modulation(x, steps) for x in frames["transients"])
+            gaps["modulation"] = _mean_gap(ours, theirs, steps)
         if self._features is not None:
             gaps.update(self._features(a, b, *map(self._presence, frames["spectrum"]), lengths))
         return gaps
+
+    def _peaks(self, frames: Tensor) -> Tensor:
+        """Amplitudes again, with each frame compressed as a whole.
+
+        Compressed one by one, the strongest channels get the weakest gradient, and a free waveform
+        settles for bands of noise in place of its loudest partials.
+        """
+        amplitudes = (frames + self._compressed_floor) ** (0.5 / _EXPONENT)
+        return amplitudes * amplitudes.square().sum(1, keepdim=True) ** (_EXPONENT - 0.5)
 
     def _presence(self, frames: Tensor) -> Tensor:
         """(item, frame): 0 where a sound is too faint to have features, and 1 where it is clear."""

@@ -8,7 +8,6 @@ from torch import Tensor
 
 from timbre_torch import ops
 from timbre_torch.core.checks import check_names, check_range
-from timbre_torch.core.frames import Count
 from timbre_torch.core.layer import Layer
 from timbre_torch.core.lengths import time_mean, zero_padding
 from timbre_torch.dsp.arithmetic import matmul, nonzero
@@ -20,6 +19,7 @@ _WINDOW, _OVERLAPS = 0.64, 4  # seconds
 _RATES = 2.0 ** np.arange(1, 8)  # octaves from 2 to 128 Hz
 _DEEP = 0.1  # a swing of this share of the level reads 0.71 of the level
 _ROUNDING = 0.01  # the root is rounded off below this share of the cochleagram's floor
+_NOISE_SAMPLES = 1 << 14
 
 
 class ModulationLevels(Layer):
@@ -45,31 +45,39 @@ class ModulationLevels(Layer):
         self.register_constant("window", window / window.sum())
         self.register_constant("bands", np.pad(bands, ((2, 0), (0, 0))) * 4 / 3)
 
-    def steps(self, frames: Count | None) -> Count | None:
-        return None if frames is None else (frames - 1) // self._hop + 1
+    def steps(self, frames: Tensor) -> Tensor:
+        """How many steps lie in so many frames."""
+        return (frames - 1) // self._hop + 1
 
-    def forward(self, frames: Tensor, counts: Tensor | None) -> Tensor:
+    def forward(self, frames: Tensor, steps: Tensor) -> Tensor:
         window, bands = self.window.to(frames.dtype), self.bands.to(frames.dtype)
-        steps = ops.pieces_for(frames.shape[-1], self._hop)
-        power = ops.windowed_power(frames, window, self._hop, steps, len(bands))
+        count = ops.pieces_for(frames.shape[-1], self._hop)
+        power = ops.windowed_power(frames, window, self._hop, count, len(bands))
         level, swing = power[..., :1], matmul(power, bands)
         depth = swing / (swing + _DEEP**2 * level + self._floor)
-        values = (level * depth + self._floor).sqrt().mT.flatten(1, 2)
-        values = ops.truncate(values, (frames.shape[-1] - 1) // self._hop + 1)
-        return zero_padding(values, self.steps(counts))
+        return zero_padding((level * depth + self._floor).sqrt().mT, steps).flatten(1, 2)
 
 
 class FeatureGaps(Layer):
     """The relative difference (item,) between two sounds in each named feature.
 
-    A feature that ignores gain has a slope that grows without bound as the sound fades. So each is
-    multiplied by its sound's presence (item, frame), which reaches 0 first.
+    A feature that ignores gain has a slope that grows without bound as the sound fades. So both
+    sounds get the same noise at the `floor`, and each one's features are multiplied by its
+    presence (item, frame), which reaches 0 well above that noise.
     """
 
+    noise: Tensor
+
     def __init__(
-        self, sample_rate: float, frame_rate: float, features: Mapping[str, float] | Sequence[str]
+        self,
+        sample_rate: float,
+        frame_rate: float,
+        floor: float,
+        features: Mapping[str, float] | Sequence[str],
     ) -> None:
         super().__init__()
+        # NumPy keeps this generator's numbers the same in all its versions.
+        self.register_constant("noise", np.random.RandomState(0).randn(_NOISE_SAMPLES) * floor**0.5)
         over_time = [
             f"{at}.{one.name}" for at, kind in SETS.items() for one in kind._frame_features
         ]
@@ -90,6 +98,8 @@ class FeatureGaps(Layer):
     def forward(
         self, a: Tensor, b: Tensor, presence_a: Tensor, presence_b: Tensor, lengths: Tensor | None
     ) -> dict[str, Tensor]:
+        noise = self.noise[torch.arange(a.shape[-1], device=a.device) % _NOISE_SAMPLES].to(a.dtype)
+        a, b = a + noise, b + noise
         gaps: dict[str, Tensor] = {}
         presence = torch.stack([presence_a, presence_b], 1)[:, :, None]
         if self.frames is not None:
