@@ -8,7 +8,7 @@ import torch
 
 from benchmarks import comparison, costs
 
-SETS = ("front_end", "auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustics")
+SETS = ("front_end", "auditory", "toolbox", "cqt", "tract", "mps", "psychoacoustics", "loss")
 PARTS = (*SETS, "streams", "costs", "operators")
 
 

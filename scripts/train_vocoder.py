@@ -37,9 +37,10 @@ class Clips(NamedTuple):
         return Clips(self.sounds[index], self.pitches[index])
 
 
-def read_notes() -> tuple[Clips, Clips, Clips]:
+def read_notes(every: int = 1) -> tuple[Clips, Clips, Clips]:
     """The start of each note, to train on, to choose by and to test on."""
-    rows = list(csv.DictReader(data_path("notes", "index.csv").read_text("utf-8").splitlines()))
+    index = data_path("notes", "index.csv").read_text("utf-8")
+    rows = list(csv.DictReader(index.splitlines()))[::every]
     sounds = [tt.load(data_path("notes", row["path"]), sample_rate=RATE)[0] for row in rows]
     midi = torch.tensor([float(row["midi_estimate"] or row["midi"]) for row in rows])
     starts = torch.stack([F.pad(sound, (0, CLIP - len(sound))) for sound in sounds])
