@@ -1,11 +1,12 @@
-"""``python -m scripts.synthesis_figures [STUDY ...]`` prints the figures of docs/synthesis.md.
+"""``python -m scripts.synthesis_figures [STUDY ...]`` prints figures of docs/synthesis.md.
+
+Those of `centroid` and `roughness` are in docs/steering.md.
 
 Each result is measured anew by the analyser, and also by plain SciPy, which shows whether the sound
 changed or only the feature's reading. The exit status is 1 if any run misses its bounds.
 """
 
 import argparse
-import os
 import random
 import sys
 import time
@@ -13,7 +14,6 @@ import warnings
 from collections.abc import Iterator
 from itertools import chain, groupby, zip_longest
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -21,10 +21,12 @@ from scipy import signal
 from torch import Tensor
 
 import timbre_torch as tt
+from scripts import plain_measures
+from scripts.listener_data import data_folder
 from scripts.toolbox_pitch import labelled_notes
 
 CENTROID, F0 = "stft_power.centroid.median", "harmonic.f0.median"
-TEMPORAL_CENTROID, ATTACK = "envelope.temporal_centroid", "envelope.attack"
+TEMPORAL_CENTROID = "envelope.temporal_centroid"
 TARGET_BOUND, HOLD_BOUND, MOST_SECONDS = 0.03, 0.05, 60
 METAMER_BOUND, CORRELATION_BOUND = 0.05, 0.2
 
@@ -32,17 +34,24 @@ Note = tuple[str, Tensor, float]
 Row = dict[str, str | float | bool]
 
 
-def draw_notes(count: int, seed: int) -> list[Note]:
-    """At random, but from the instruments in turn."""
-    folder = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared")) / "data" / "notes"
+def draw_rows(count: int, seed: int) -> list[dict[str, str]]:
+    """Of the notes' index: at random, but from the instruments in turn."""
+    folder = data_folder() / "data" / "notes"
     if not folder.is_dir():
         raise SystemExit(f"{folder} is missing; set TIMBRE_TORCH_DATA")
     chance, instrument = random.Random(seed), itemgetter("instrument")
     rows = sorted(labelled_notes(folder), key=instrument)
-    groups = [[row["path"] for row in group] for _, group in groupby(rows, instrument)]
+    groups = [list(group) for _, group in groupby(rows, instrument)]
     for one in (*groups, groups):
         chance.shuffle(one)
-    paths = [path for path in chain(*zip_longest(*groups)) if path][:count]
+    return [row for row in chain(*zip_longest(*groups)) if row][:count]
+
+
+def draw_notes(count: int, seed: int) -> list[Note]:
+    folder, paths = (
+        data_folder() / "data" / "notes",
+        [row["path"] for row in draw_rows(count, seed)],
+    )
     return [(path.removesuffix(".flac"), *tt.load(folder / path)) for path in paths]
 
 
@@ -59,44 +68,21 @@ def scale(analyser, sound: Tensor, name: str, factor: float, hold=()) -> tuple[T
     return steered, row | {"CPU s": seconds, "met": bool(near) and seconds < MOST_SECONDS}
 
 
-def plain_centroid(sound: Tensor) -> float:
-    frequencies, power = signal.periodogram(sound.double().numpy())
-    return np.average(frequencies, weights=power)
-
-
-def plain_rise(sound: Tensor, rate: float) -> float:
-    """From 10 to 90 % of the peak of the Hilbert envelope, smoothed over 20 ms."""
-    window = signal.windows.hann(round(0.02 * rate))
-    envelope = signal.fftconvolve(abs(signal.hilbert(sound.numpy(), 2 * len(sound))), window)
-    start, end = (np.argmax(envelope >= level * envelope.max()) for level in (0.1, 0.9))
-    return (end - start) / rate
-
-
-def plain_depth(sound: Tensor) -> float:
-    """The depth of a sinusoidal modulation, over the middle three fifths."""
-    envelope = abs(signal.hilbert(sound.numpy()))[len(sound) // 5 : -len(sound) // 5]
-    return 2**0.5 * envelope.std() / envelope.mean()
-
-
 def centroid(notes: list[Note]) -> Iterator[Row]:
     for label, sound, rate in notes:
         steered, row = scale(tt.TimbreToolbox(rate), sound, CENTROID, 1.3, [F0, TEMPORAL_CENTROID])
-        plain = plain_centroid(steered) / plain_centroid(sound)
+        plain = plain_measures.centroid(steered, rate) / plain_measures.centroid(sound, rate)
         yield {"note": label, "plain centroid": plain} | row
-
-
-def attack(notes: list[Note]) -> Iterator[Row]:
-    for label, sound, rate in notes:
-        steered, row = scale(tt.TimbreToolbox(rate), sound, ATTACK, 2)
-        plain = plain_rise(steered, rate) / plain_rise(sound, rate)
-        yield {"note": label, "plain rise": plain} | row
 
 
 def roughness(_: list[Note]) -> Iterator[Row]:
     for carrier, rate in [(1000, 70), (250, 40), (500, 30), (2000, 100), (4000, 70)]:
         sound = tt.studies.am_tone(44100, carrier=carrier, rate=rate)
         steered, row = scale(tt.AuditoryModel(44100), sound, "effective_roughness", 0.5)
-        yield {"tone": f"{carrier} Hz by {rate} Hz", "plain depth": plain_depth(steered)} | row
+        yield {
+            "tone": f"{carrier} Hz by {rate} Hz",
+            "plain depth": plain_measures.depth(steered),
+        } | row
 
 
 def metamer(notes: list[Note]) -> Iterator[Row]:
@@ -112,7 +98,7 @@ def metamer(notes: list[Note]) -> Iterator[Row]:
         yield {"note": label, **measures, "CPU s": seconds, "met": bool(met)}
 
 
-STUDIES = {study.__name__: study for study in (centroid, attack, roughness, metamer)}
+STUDIES = {study.__name__: study for study in (centroid, roughness, metamer)}
 
 
 def show(rows: Iterator[Row]) -> bool:

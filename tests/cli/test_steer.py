@@ -71,6 +71,23 @@ def test_a_level_above_full_scale_is_out_of_reach(capsys):
     assert abs(soundfile.read("out.wav")[0]).max() < 1
 
 
+def test_a_miss_gives_its_reason_apart_from_the_table(capsys):
+    soundfile.write(
+        "in.wav", 0.1 * torch.randn(6400, generator=torch.Generator().manual_seed(0)), RATE
+    )
+    name = "toolbox.harmonic.vibrato_extent"
+    assert command("steer", "in.wav", "-o", "out.wav", "--set", f"{name}=50", *BRIGHTER) == 3
+    printed = capsys.readouterr()
+    assert [row[-1] for row in table(printed.out).values()] == ["missed", "reached"]
+    assert f"out of reach: {name}: no means" in printed.err
+    assert "tilted the spectrum by +" in printed.err
+
+
+def test_a_target_that_the_codec_loses_is_missed(capsys):
+    assert command("steer", "in.wav", "-o", "out.mp3", *BRIGHTER, "--tolerance", 1e-5) == 3
+    assert "the sound met it, but the file does not" in capsys.readouterr().err
+
+
 def test_channels_keep_their_balance():
     soundfile.write("in.wav", torch.stack([SOUND, SOUND / 4], -1), RATE, "PCM_24")
     assert command("steer", "in.wav", "-o", "out.wav", *BRIGHTER) == 0

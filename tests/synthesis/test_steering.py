@@ -6,6 +6,7 @@ import torch
 from scipy import signal
 
 import timbre_torch as tt
+from scripts import plain_measures as plain
 from scripts import synthesis_figures as figures
 from tests.helpers import note, times, tone
 from timbre_torch.synthesis import steer
@@ -21,7 +22,7 @@ def spectral(sound):
 
 
 def brighter(sound=SOUND, factor=1.3, **options):
-    target = factor * figures.plain_centroid(sound) * RATE
+    target = factor * plain.centroid(sound, RATE)
     return steer(spectral, sound, {"centroid": target}, sample_rate=RATE, **options)
 
 
@@ -37,9 +38,10 @@ def test_a_real_note_brightens_while_pitch_and_timing_stay(notes, name):
 
 @pytest.mark.slow
 def test_a_real_attack_doubles(notes):
-    (row,) = figures.attack([("", *tt.load(notes / "iowa/oboe_Ds4_ff.flac"))])
-    assert row[figures.ATTACK] == pytest.approx(2, rel=0.01)
-    assert row["plain rise"] == pytest.approx(2, rel=0.25)
+    sound, rate = tt.load(notes / "iowa/oboe_Ds4_ff.flac")
+    steered, row = figures.scale(tt.TimbreToolbox(rate), sound, "envelope.attack", 2)
+    assert row["envelope.attack"] == pytest.approx(2, rel=0.01)
+    assert plain.rise(steered, rate) / plain.rise(sound, rate) == pytest.approx(2, rel=0.1)
 
 
 def test_half_the_roughness_is_a_shallower_modulation():
@@ -47,7 +49,7 @@ def test_half_the_roughness_is_a_shallower_modulation():
     steered, row = figures.scale(model, sound, "effective_roughness", 0.5)
     assert row["effective_roughness"] == pytest.approx(0.5, rel=0.01)
     # Listeners' roughness grows as the depth to the power of about 1.6.
-    assert figures.plain_depth(steered) == pytest.approx(0.5 ** (1 / 1.6), abs=0.07)
+    assert plain.depth(steered) == pytest.approx(0.5 ** (1 / 1.6), abs=0.07)
 
 
 def test_the_gain_adds_nothing_between_the_partials_and_keeps_the_level():
@@ -58,7 +60,7 @@ def test_the_gain_adds_nothing_between_the_partials_and_keeps_the_level():
     assert power[between].sum() < 1e-6 * power.sum()
     assert result.waveform.norm() == pytest.approx(float(sound.norm()), rel=1e-4)
     assert result.after["centroid"] == pytest.approx(
-        figures.plain_centroid(result.waveform) * RATE, rel=1e-3
+        plain.centroid(result.waveform, RATE), rel=1e-3
     )
 
 
@@ -147,6 +149,9 @@ def test_the_seed_fixes_a_synthesisers_noise():
         ({"start": torch.stack([SOUND, SOUND])}, "pass one sound"),
         ({"sample_rate": 16000}, "built for 8000"),
         ({"analyser": spectral}, "pass sample_rate"),
+        ({"means": {"envelope.atack": "gain"}}, "means: 'envelope.atack' is neither set nor held"),
+        ({"means": {"envelope.attack": "envelop"}}, "the means of 'envelope.attack'"),
+        ({"means": {"envelope.attack": "gain"}, "synthesiser": abs}, "only one of the two"),
         ({"tolerance": 0}, "tolerance must be"),
     ],
 )

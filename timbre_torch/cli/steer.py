@@ -32,8 +32,9 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser = commands.add_parser(
         "steer",
         help="change a sound until its features reach targets",
-        description="Change a sound with a smooth gain over time and frequency, until some "
-        "features reach their targets while others are held.",
+        description="Change a sound until some features reach their targets while others are held. "
+        "Each is moved by the means that fit it: a tilt of the spectrum, a new envelope, "
+        "modulation, noise, partials that move, or a smooth gain over time and frequency.",
         epilog="The exit status is 0 if the saved file meets every target, 3 if it is only the "
         "nearest sound found, 1 if nothing was written and 2 for a bad option.",
         allow_abbrev=False,
@@ -86,7 +87,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     )
     add_track_option(parser)
     add("--steps", type=int, default=STEPS, help="the most sounds to try (default: %(default)s)")
-    add("--seed", type=int, default=0, help="for fresh starts after a stall (default: 0)")
+    add("--seed", type=int, default=0, help="for noise and fresh starts (default: 0)")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
@@ -96,13 +97,14 @@ def run(options: argparse.Namespace) -> Status:
     except AudioFileError as error:
         raise OSError(str(error)) from error
     print(result)
+    for change in result.changes:
+        say(change)
     say(f"wrote {options.output}")
     if result.reached:
         return Status.SUCCESS
-    say(
-        f"timbre-torch: out of reach: {', '.join(result.missed)}; the file holds the nearest "
-        "sound found. More --steps, --max-gain-db or --tolerance, or a lossless file, may help"
-    )
+    for name, reason in result.reasons.items():
+        say(f"timbre-torch: out of reach: {name}: {reason}")
+    say("the file holds the nearest sound found")
     return Status.PARTIAL_SUCCESS
 
 
@@ -154,7 +156,9 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
     if gain < 1:
         say(f"turned down by {-20 * math.log10(gain):.2f} dB, so as not to clip")
     after = measure(load(output, channels="each")[0])
-    return replace(result, before=before, targets=targets | held, after=after)
+    saved = replace(result, before=before, targets=targets | held, after=after)
+    lost = "the sound met it, but the file does not; a lossless file or more --bits may help"
+    return replace(saved, reasons=dict.fromkeys(saved.missed, lost) | result.reasons)
 
 
 def _setting(text: str) -> Setting:

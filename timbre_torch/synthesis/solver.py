@@ -6,7 +6,7 @@ holds once its error lies within ±1.
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import cycle, tee
+from itertools import chain, cycle, tee
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -17,7 +17,7 @@ from timbre_torch.synthesis.running import gradient, noise_like
 
 Equations: TypeAlias = Callable[[Tensor], Sequence[Tensor]]
 
-_AIM = 0.5  # margins; the rest is left for rounding and saving
+AIM = 0.5  # margins; the rest is left for rounding and saving
 _FIRST_RADIUS = 4.0
 # A descent has stalled once so many steps have not cut the cost to this share.
 _PATIENCE, _PROGRESS = 7, 0.98
@@ -48,10 +48,11 @@ def solve(
     traps a search that only goes downhill. So after a stall the search goes on from the best of the
     `guesses`, and then from random points near the best so far.
     """
-    best = _evaluate(equations, start, firm)[0]
+    first_descent = _descend(equations, start, firm, bold=False)
+    best = next(first_descent)
 
     def attempts() -> Iterator[Iterator[Point]]:
-        yield _descend(equations, start, firm, bold=False)
+        yield chain([best], first_descent)
         # One copy each: the scan passes its points on, and the ranking reads them afterwards.
         scan, scanned = tee(_evaluate(equations, guess, firm)[0] for guess in guesses)
         yield scan
@@ -66,7 +67,7 @@ def solve(
             if _is_better(point, best):
                 best = point
             yield best
-            if best.worst <= _AIM:
+            if best.worst <= AIM:
                 return
         if best.worst <= 1:
             return
@@ -87,7 +88,7 @@ def _descend(equations: Equations, position: Tensor, firm: Tensor, bold: bool) -
     while idle < _PATIENCE:
         jacobian = slopes() if jacobian is None else jacobian
         weights = _weights(here.errors, firm)
-        excess = here.errors - here.errors.clamp(-_AIM / 2, _AIM / 2)
+        excess = here.errors - here.errors.clamp(-AIM / 2, AIM / 2)
         step = _smallest_step(weights[:, None] * jacobian, weights * excess, radius)
         if not (length := float(step.norm())) > 0:
             return

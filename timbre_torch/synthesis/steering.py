@@ -3,27 +3,30 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from timbre_torch.core.checks import check_flag, check_names, check_range, suggest
+from timbre_torch.core.checks import check_choice, check_flag, check_names, check_range, suggest
 from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
 from timbre_torch.psychoacoustics.loudness.matching import keeping_loudness
 from timbre_torch.psychoacoustics.loudness.model import Loudness
-from timbre_torch.synthesis.gain import SmoothGain
+from timbre_torch.synthesis.means.qualities import CHOICES, choose
 from timbre_torch.synthesis.outputs import AnyAnalyser, Outputs, as_numbers, check_usable, reader
 from timbre_torch.synthesis.running import (
     audible,
     own_copy,
-    own_generator,
     own_sound,
     rate_of,
     running,
     seeded,
 )
-from timbre_torch.synthesis.solver import solve
+from timbre_torch.synthesis.searching.goals import Goal, Heard, Judge
+from timbre_torch.synthesis.searching.recipes import Recipe, Synthesiser, Workshop
+from timbre_torch.synthesis.searching.search import Search
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,6 +83,7 @@ def steer(
     hold: Sequence[str] = (),
     tolerance: float = TOLERANCE,
     margins: Mapping[str, float] | None = None,
+    means: Mapping[str, str] | None = None,
     synthesiser: Callable[[Tensor], Tensor] | None = None,
     max_gain_db: float = MAX_GAIN_DB,
     match_loudness: bool | Loudness = False,
@@ -90,7 +94,10 @@ def steer(
 ) -> Steering:
     """Change a sound until some features reach their targets, while others stay as they are.
 
-    A target that is missed gives a `RuntimeWarning`, and the nearest sound that was found.
+    Each feature is moved by the means that fit it, such as modulation for roughness. A target
+    counts as reached only if the reading survives inaudible changes of the sound, and plain
+    measures bear it out. One that is missed gives a `RuntimeWarning` with the reason, and the
+    nearest sound that was found.
 
     Args:
         analyser: A layer, or any differentiable function of a waveform.
@@ -100,14 +107,20 @@ def steer(
         tolerance: The error allowed, as a share of each target. For a target of 0, it is a share
             of the value before.
         margins: The error allowed for some features, in their own units, in place of `tolerance`.
-        synthesiser: A differentiable function from a tensor of parameters to a waveform. By
-            default, a smooth gain over time and frequency acts on `start`.
-        max_gain_db: The most that this gain boosts or cuts, apart from the overall level.
+        means: For some features, what to move them by: ``"tilt"``, ``"envelope"``,
+            ``"modulation"``, ``"flutter"``, ``"tremolo"``, ``"noise"``, ``"partials"``, ``"pitch"``
+            or ``"gain"``. By default the name decides, and an unknown one gets the gain, which is
+            smooth over time and frequency.
+        synthesiser: A differentiable function from a tensor of parameters to a waveform, in place
+            of all means.
+        max_gain_db: The most that the tilt, the envelope or the gain boosts or cuts, apart from
+            the overall level.
         match_loudness: Give every sound the highest loudness of the first, as `match_loudness`
             does. That takes the analyser's `full_scale_db`; or pass a `Loudness` of your own.
-        sample_rate: Needed for the gain if the analyser has no such attribute.
+        sample_rate: Needed without a `synthesiser` if the analyser has no such attribute.
         steps: The most sounds to try.
-        seed: For fresh starts after a stall, and for any noise in the synthesiser or analyser.
+        seed: For added noise, the inaudible changes and fresh starts after a stall, and for any
+            noise in the synthesiser or analyser.
         progress: Show a bar on a terminal or in a notebook.
 
     Example:
@@ -120,58 +133,76 @@ def steer(
     names = [*wanted, *held]
     tolerance = check_range("tolerance", tolerance, 1e-6, 1)
     max_gain_db = check_range("max_gain_db", max_gain_db, 0.1, 100)
-    given_margins = _check_margins(margins or {}, names)
+    given_margins = {
+        name: check_range(f"the margin of {name!r}", margin, 1e-30)
+        for name, margin in _check_named("margins", margins or None, names).items()
+    }
+    given_means = {
+        name: check_choice(f"the means of {name!r}", kind, CHOICES)
+        for name, kind in _check_named("means", means, names).items()
+    }
+    if given_means and synthesiser is not None:
+        raise ValueError("a synthesiser takes the place of the means, so pass only one of the two")
     read = reader(analyser, names)
 
     with running("steer", steps, seed, progress) as bar:
-        render: Callable[[Tensor], Tensor]
+        maker: Workshop | Synthesiser
+        rate: float | None
         if synthesiser is None:
-            gain = SmoothGain(
-                audible(own_sound(start)), rate_of(analyser, sample_rate), max_gain_db
-            )
-            first, render, guesses = gain.start, gain, gain.fades()
+            first, rate = audible(own_sound(start)), rate_of(analyser, sample_rate)
+            maker = Workshop(first, rate, max_gain_db, seed)
         else:
-            first, render, guesses = own_copy("start", start), synthesiser, iter(())
+            first, rate = own_copy("start", start), _rate_if_known(analyser, sample_rate)
+            maker = Synthesiser(synthesiser, first)
+        make: Callable[[Recipe], Tensor] = maker
         if isinstance(match_loudness, Loudness) or check_flag("match_loudness", match_loudness):
             loudness = _loudness_for(match_loudness, analyser, sample_rate)
             with seeded(seed, first.device):
-                render = _followed_by(render, keeping_loudness(render(first).detach(), loudness))
-        # Parameters may be in hertz or in seconds, so each moves in proportion to its size.
-        units = (first.abs() / 10).masked_fill(first == 0, 1)
+                make = _followed_by(maker, keeping_loudness(maker(Recipe({})).detach(), loudness))
 
-        def listen(moves: Tensor) -> tuple[Tensor, Outputs]:
+        def render(recipe: Recipe) -> Tensor:
             with seeded(seed, first.device):
-                sound = render(first + units * moves)
-                return sound, read(sound)
+                return make(recipe)
 
-        origin = torch.zeros_like(first)
-        before = _floats(check_usable(listen(origin.clone().requires_grad_())[1]))
-        goals = wanted | {name: before[name] for name in held}
-        allowed = {name: tolerance * abs(goals[name] or before[name] or 1) for name in names}
+        def listen(sound: Tensor) -> Outputs:
+            with seeded(seed, first.device):
+                return dict(zip(names, as_numbers(read(sound)), strict=True))
+
+        if synthesiser is None:
+            sound = first.clone().requires_grad_()
+        else:
+            sound = render(Recipe({}, torch.zeros_like(first).requires_grad_()))
+        before = {name: value.item() for name, value in check_usable(listen(sound)).items()}
+        aims = wanted | {name: before[name] for name in held}
+        allowed = {name: tolerance * abs(aims[name] or before[name] or 1) for name in names}
         allowed |= given_margins
+        qualities = choose(names, held, given_means) if synthesiser is None else {}
+        goals = [
+            Goal(name, before[name], aims[name], allowed[name], name in held, qualities.get(name))
+            for name in names
+        ]
 
-        def errors(moves: Tensor) -> list[Tensor]:
-            values = zip(names, as_numbers(listen(moves)[1]), strict=True)
-            return [(value - goals[name]) / allowed[name] for name, value in values]
-
-        firm = torch.tensor([name in held for name in names], device="cpu")
-        for best in islice(solve(errors, origin, guesses, firm, own_generator(seed)), steps):
-            bar.set_postfix_str(f"{best.worst:.3g} margins off", refresh=False)
-            bar.update()
-        sound, outputs = listen(best.position)
-
-    result = Steering(
-        waveform=sound.detach(),
-        parameters=None if synthesiser is None else first + units * best.position,
-        before=before,
-        targets=goals,
-        margins=allowed,
-        after=_floats(outputs),
-    )
+        judge = Judge(listen, Heard(sound.detach(), before), rate, seed)
+        search = Search(goals, maker, render, listen, judge, bar, steps, seed)
+        best = search.run()
+        result = Steering(
+            waveform=best.heard.sound,
+            parameters=maker.parameters(best.recipe) if isinstance(maker, Synthesiser) else None,
+            before=before,
+            targets=aims,
+            margins=allowed,
+            after=dict(best.heard.values),
+            reasons=search.reasons(best),
+            changes=tuple(maker.describe(best.recipe)) if isinstance(maker, Workshop) else (),
+        )
     if not result.reached:
-        result.reasons.update(dict.fromkeys(result.missed, "no nearer sound was found"))
-        warnings.warn(f"out of reach in {steps} steps:\n{result}", RuntimeWarning, stacklevel=2)
+        why = "".join(f"\n{name}: {reason}" for name, reason in result.reasons.items())
+        warnings.warn(f"out of reach:\n{result}{why}", RuntimeWarning, stacklevel=2)
     return result
+
+
+def _rate_if_known(analyser: AnyAnalyser, sample_rate: float | None) -> float | None:
+    return getattr(analyser, "sample_rate", None) or sample_rate
 
 
 def _loudness_for(given: object, analyser: AnyAnalyser, sample_rate: float | None) -> Loudness:
@@ -184,13 +215,9 @@ def _loudness_for(given: object, analyser: AnyAnalyser, sample_rate: float | Non
 
 
 def _followed_by(
-    first: Callable[[Tensor], Tensor], second: Callable[[Tensor], Tensor]
-) -> Callable[[Tensor], Tensor]:
+    first: Callable[[Recipe], Tensor], second: Callable[[Tensor], Tensor]
+) -> Callable[[Recipe], Tensor]:
     return lambda values: second(first(values))
-
-
-def _floats(outputs: Outputs) -> dict[str, float]:
-    return {name: value.item() for name, value in zip(outputs, as_numbers(outputs), strict=True)}
 
 
 def _check_goals(
@@ -208,11 +235,12 @@ def _check_goals(
     return wanted, held
 
 
-def _check_margins(margins: Mapping[str, float], names: list[str]) -> dict[str, float]:
-    for name in margins:
+def _check_named(
+    label: str, given: Mapping[str, Value] | None, names: list[str]
+) -> dict[str, Value]:
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"{label} must be a dict with features' names as its keys, got {given!r}")
+    for name in given or {}:
         if name not in names:
-            raise ValueError(f"margins: {name!r} is neither set nor held{suggest(name, names)}")
-    return {
-        name: check_range(f"the margin of {name!r}", margin, 1e-30)
-        for name, margin in margins.items()
-    }
+            raise ValueError(f"{label}: {name!r} is neither set nor held{suggest(name, names)}")
+    return dict(given or {})

@@ -1,0 +1,1 @@
+"""The physical changes that `steer` can make to a sound, each set by one number."""

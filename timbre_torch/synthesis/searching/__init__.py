@@ -1,0 +1,1 @@
+"""How `steer` looks for a sound, and how it judges one."""
