@@ -4,6 +4,7 @@ from timbre_torch.synthesis.distortions import Eigendistortions, eigendistortion
 from timbre_torch.synthesis.metamers import Metamer, metamer
 from timbre_torch.synthesis.morphing.steps import Morph, morph
 from timbre_torch.synthesis.sensitivities import Sensitivity, sensitivity
+from timbre_torch.synthesis.series import Series, steer_series
 from timbre_torch.synthesis.steering import Steering, steer
 
 __all__ = [
@@ -11,10 +12,12 @@ __all__ = [
     "Metamer",
     "Morph",
     "Sensitivity",
+    "Series",
     "Steering",
     "eigendistortions",
     "metamer",
     "morph",
     "sensitivity",
     "steer",
+    "steer_series",
 ]

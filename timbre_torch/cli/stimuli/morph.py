@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
-from timbre_torch.cli.stimuli.options import add_series_options
+from timbre_torch.cli.stimuli.options import COUNT, add_series_options
 
 if TYPE_CHECKING:
     from timbre_torch.cli.stimuli.folder import Cell
     from timbre_torch.synthesis.morphing.steps import Morph
+
+_NEARLY = 0.998
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -31,13 +33,18 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add = parser.add_argument
     add("a", type=Path, metavar="A", help="an audio file with one note")
     add("b", type=Path, metavar="B", help="another, of any pitch, length and sample rate")
-    add("--count", type=int, default=7, help="the sounds, with A and B (default: %(default)s)")
+    add("--count", type=int, default=COUNT, help="the sounds, with A and B (default: %(default)s)")
     add(
         "--tolerance",
         type=float,
         default=0.15,
         metavar="SHARE",
         help="by which the longest step may exceed the shortest (default: %(default)s)",
+    )
+    add(
+        "--preset",
+        choices=("general", "orchestral"),
+        help="of the distance (default: that of --weights, or else general)",
     )
     add("--weights", metavar="FILE", help="for the distance, from TimbreDistance.save_weights")
     add(
@@ -78,7 +85,8 @@ def run(options: argparse.Namespace) -> Status:
         sound if own == rate else read_mono(path, options, rate)[0]
         for path, (sound, own) in zip(sources, read, strict=True)
     )
-    distance = TimbreDistance(rate, weights=options.weights)
+    preset = options.preset or (None if options.weights else "general")
+    distance = TimbreDistance(rate, preset=preset, weights=options.weights)
     meter = Meter(Loudness(rate, full_scale_db=options.full_scale_db))
     folder = SeriesFolder(options, "morph", count, rate, sources)
     with warnings.catch_warnings():
@@ -108,6 +116,8 @@ def run(options: argparse.Namespace) -> Status:
     for path, pitch, gain in zip(sources, result.pitches, result.gains, strict=True):
         heard = "no clear pitch" if pitch is None else f"a pitch of {pitch:.1f} Hz"
         say(f"{path} has {heard}, and got a gain of {_decibels(gain):+.2f} dB")
+    if max(sound.abs().max() for sound in saved) > _NEARLY * CEILING:
+        say("the series is as loud as it can be, so as not to clip")
     if result.reached:
         return Status.SUCCESS
     say("timbre-torch: the steps stay uneven; another --count, or more --bits, may help")

@@ -6,6 +6,8 @@ from pathlib import Path
 from timbre_torch.cli.options import channel_choice
 from timbre_torch.cli.sound_formats import BITS, LOSSLESS, add_full_scale_option, add_track_option
 
+COUNT = 7
+
 
 def add_series_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument

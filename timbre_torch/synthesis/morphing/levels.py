@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from timbre_torch.psychoacoustics.loudness.matching import LEAST_SONE, loudness_by, matching_gains
+from timbre_torch.psychoacoustics.loudness.matching import (
+    LEAST_SONE,
+    MOST_SONE,
+    loudness_by,
+    matching_gains,
+)
 from timbre_torch.psychoacoustics.loudness.model import Loudness
 
 _ROOM = 0.999  # for the error of matching
@@ -19,11 +24,11 @@ class Meter:
     def __call__(self, sound: Tensor) -> float:
         return loudness_by("max", sound[None], None, loudness=self.loudness).item()
 
-    def of_audible(self, name: str, sound: Tensor) -> float:
-        if (sone := self(sound)) < LEAST_SONE:
+    def checked(self, name: str, sound: Tensor) -> float:
+        if not LEAST_SONE <= (sone := self(sound)) <= MOST_SONE:
+            fault = "inaudible" if sone < LEAST_SONE else "too loud"
             raise ValueError(
-                f"{name} is inaudible, at {sone:.2g} sone; give the full_scale_db at which it is "
-                "played"
+                f"{name} is {fault}, at {sone:.2g} sone; give the full_scale_db at which it plays"
             )
         return sone
 
@@ -34,7 +39,7 @@ class Meter:
         )
 
     def within(self, max_peak: float, sounds: list[Tensor], *, equal: bool) -> list[Tensor]:
-        """Turned down together. Loudness grows at each sound's own rate, so `equal` matches anew."""
+        """Turned down together. One gain would part `equal` loudnesses, so they match anew."""
         rooms = [max_peak / sound.abs().max().item() for sound in sounds]
         if min(rooms) >= 1:
             return sounds

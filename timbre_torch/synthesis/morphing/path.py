@@ -11,11 +11,11 @@ from timbre_torch.synthesis.morphing.timing import Timing, envelope
 from timbre_torch.synthesis.morphing.tuning import Tuning, play
 from timbre_torch.toolbox.pitch.stiff_string import stretched
 
-_SPECTRUM_PERIODS, _SHORTEST_SPECTRUM = 6, 0.016  # the second in seconds
-_ENVELOPE_PERIODS, _SHORTEST_ENVELOPE = 3, 0.005
+_SPECTRUM_PERIODS, _SHORTEST_SPECTRUM = 7, 0.018  # the second in seconds
+_ENVELOPE_PERIODS, _SHORTEST_ENVELOPE = 4, 0.008
 _NO_PITCH = 200.0  # hertz; it sets the windows if neither sound has a pitch
 _SILENCE = 3e-4  # of an envelope's peak: where one note has ended, the other still sounds
-_FAINT = 0.01  # below it, a note has ever less say in the spectrum, which would be its noise floor
+_FAINTEST = 1e-7
 _PARTIALS = 40  # those of a stiff string that move to meet the other note's
 
 
@@ -29,7 +29,7 @@ class _Note(NamedTuple):
     """The other note's, if it has none."""
 
     def level_at(self, times: Array) -> Array:
-        return np.interp(times, np.arange(len(self.levels)), self.levels, left=0, right=0)
+        return np.interp(times, np.arange(-1, len(self.levels) + 1), np.pad(self.levels, 1))
 
 
 class MorphPath:
@@ -66,12 +66,18 @@ class MorphPath:
             note.level_at(timing.in_terms_of(note.timing, times)) + _SILENCE for note in (a, b)
         )
         wanted = (first * (second / first) ** position - _SILENCE).clip(0)
-        faintest = _SILENCE**2
-        return sound * (wanted + faintest) / (self._envelope(sound / 1, pitch) + faintest)
+        gains: Array = (wanted + _FAINTEST) / (self._envelope(sound, pitch) + _FAINTEST)
+        return gains * sound
 
     def _note(self, sound: Array, tuning: Tuning | None, pitch: float) -> _Note:
         levels = self._envelope(sound, pitch)
-        return _Note(sound / levels.max(), levels / levels.max(), Timing.of(levels), tuning, pitch)
+        return _Note(
+            sound / levels.max(),
+            levels / levels.max(),
+            Timing.of(levels, self._rate),
+            tuning,
+            pitch,
+        )
 
     def _envelope(self, sound: Array, pitch: float) -> Array:
         return envelope(sound, self._rate * max(_ENVELOPE_PERIODS / pitch, _SHORTEST_ENVELOPE))
@@ -81,15 +87,14 @@ class MorphPath:
     ) -> Frames:
         """The frames of a note that has gone this share of the way to the other's pitch."""
         times = timing.in_terms_of(note.timing, vocoder.times)
-        gains = np.ones_like(times)
         if not (note.tuning and other.tuning):
-            return vocoder.analyse(note.sound, times, gains)
+            return vocoder.analyse(note.sound, times)
         samples = np.arange(len(note.sound), dtype=float)
         intervals = other.tuning.at(note.timing.in_terms_of(other.timing, samples))
         intervals -= note.tuning.at(samples)
         sound, landings = play(note.sound, np.exp(share * intervals))
         centres = np.interp(times, samples, landings) + (times - times.clip(0, samples[-1]))
-        frames = vocoder.analyse(sound, centres, gains)
+        frames = vocoder.analyse(sound, centres)
 
         f0 = note.pitch * (other.pitch / note.pitch) ** share / self._rate
         stiffness = (1 - share) * note.tuning.stiffness + share * other.tuning.stiffness

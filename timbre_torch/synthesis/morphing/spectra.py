@@ -5,7 +5,8 @@ phase, which advances as those of the two do: a phase vocoder with the phase loc
 Dolson. Given one spectrogram alone, it returns that sound.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +17,10 @@ from timbre_torch.dsp.sizes import SMALL_PRIMES, fft_size
 Spectra = NDArray[np.complex64]
 """(frame, bin)."""
 
-_OVERLAP = 4
+_OVERLAP = 6
 # Near a mean of decibels, in which a partial that one sound lacks would vanish from all steps.
 _EXPONENT = 0.25
-_ONSET_RISE = 4  # a peak that grows so much in a hop starts anew, which keeps an attack sharp
+_ONSET_RISE = 3  # a peak that grows so much in a hop starts anew, which keeps an attack sharp
 _TINY = 1e-15
 
 
@@ -30,26 +31,26 @@ class Frames(NamedTuple):
 
 
 class Vocoder:
-    """For sounds of `length` samples, under a Hann window of about `width`."""
+    """For sounds of `length` samples, under a Blackman window of about `width`."""
 
     def __init__(self, width: float, length: int) -> None:
         self._hop, self._length = round(width / _OVERLAP), length
-        self._window = np.hanning(_OVERLAP * self._hop + 1)[:-1].astype(np.float32)
+        self._window = np.blackman(_OVERLAP * self._hop + 1)[:-1].astype(np.float32)
         self._size = 2 * fft_size(len(self._window) / 2, SMALL_PRIMES)
-        self.times = self._hop * np.arange(-1.0, length // self._hop + _OVERLAP - 1)
+        self.times = self._hop * np.arange(1 - _OVERLAP / 2, length / self._hop + _OVERLAP / 2)
         """The centres of the frames, in samples."""
         self.frequencies = np.fft.rfftfreq(self._size)
         """In cycles a sample."""
 
-    def analyse(self, sound: Array, centres: Array, gains: Array) -> Frames:
+    def analyse(self, sound: Array, centres: Array) -> Frames:
         width = len(self._window)
         padded = np.pad(sound.astype(np.float32), width)
         windows = np.lib.stride_tricks.sliding_window_view(padded, width)
 
         def spectra(centres: Array) -> Spectra:
             starts = (centres.round().astype(int) + width // 2).clip(0, len(windows) - 1)
-            frames = windows[starts] * self._window * gains[:, None].astype(np.float32)
-            return np.fft.rfft(frames, self._size).astype(np.complex64, copy=False)
+            found = np.fft.rfft(windows[starts] * self._window, self._size)
+            return found.astype(np.complex64, copy=False)
 
         return Frames(spectra(centres), spectra(centres.round() - self._hop))
 
@@ -63,16 +64,20 @@ class Vocoder:
 
     def blend(self, a: Frames, b: Frames, share: float) -> Array:
         """The sound that has this share of `b`."""
-        parts = ((1 - share, a), (share, b))
-        levels = sum(weight * abs(one.now) ** _EXPONENT for weight, one in parts) ** (1 / _EXPONENT)
+
+        def mean(of: Callable[[Frames], NDArray[Any]]) -> NDArray[Any]:
+            return np.asarray((1 - share) * of(a) + share * of(b))
+
+        levels = mean(lambda one: abs(one.now) ** _EXPONENT) ** (1 / _EXPONENT)
         peaks = _nearest_peaks(levels)
 
-        def at_peaks(values: Spectra) -> Spectra:
+        def at_peaks(values: NDArray[Any]) -> NDArray[Any]:
             return np.take_along_axis(values, peaks, 1)
 
-        advances = at_peaks(_unit(sum(w * one.now * _unit(one.earlier).conj() for w, one in parts)))
-        lobes = _unit(sum(w * one.now * at_peaks(_unit(one.now)).conj() for w, one in parts))
-        fresh = at_peaks(_unit(sum(w * one.now for w, one in parts))) * lobes
+        advances = at_peaks(_unit(mean(lambda one: one.now * _unit(one.earlier).conj())))
+        # Each bin's phase against that of its peak.
+        lobes = _unit(mean(lambda one: one.now * at_peaks(_unit(one.now)).conj()))
+        fresh = at_peaks(_unit(mean(lambda one: one.now))) * lobes
         is_onset = at_peaks(levels >= _ONSET_RISE * np.pad(levels[:-1], ((1, 0), (0, 0))))
         phases, turns = np.where(is_onset, fresh, 0), np.where(is_onset, 0, advances * lobes)
         for frame in range(1, len(phases)):

@@ -24,8 +24,9 @@ from timbre_torch.training.collation import collate
 Distance = Callable[[Tensor, Tensor], Tensor | float]
 
 MOST_SOUNDS = 200
-_SHORTEST = 0.02  # seconds
+_SHORTEST, _LONGEST = 0.02, 30  # seconds
 _LOWEST_PITCH = 20  # hertz
+_SAME = 1e-6  # of the peak
 _MOST_ROUNDS = 16
 # The first rounds gain much, so they go on until the steps are well within the tolerance.
 _EAGER_ROUNDS, _EAGER_SHARE = 5, 1 / 3
@@ -123,14 +124,16 @@ def morph(
         ends = {0.0: first, 1.0: _own_note("b", b, rate).to(first)}
         distance = _distance_for(distance, rate, first)
         meter = Meter(Loudness(rate, full_scale_db=full_scale_db).to(first))
-        from_sone, to_sone = map(meter.of_audible, "ab", ends.values())
+        from_sone, to_sone = map(meter.checked, "ab", ends.values())
         if match_loudness:
             from_sone = to_sone = sone or math.sqrt(from_sone * to_sone)
         arrays = [(end / end.abs().max()).cpu().double().numpy() for end in ends.values()]
+        if len(arrays[0]) == len(arrays[1]) and abs(arrays[0] - arrays[1]).max() < _SAME:
+            raise ValueError("a and b are the same sound, so there is nothing between them")
         tunings = [find_tuning(x, rate, pitch) for x, pitch in zip(arrays, pitches, strict=True)]
         path = MorphPath(arrays, tunings, rate)
 
-        @lru_cache(4 * count)
+        @lru_cache(8 * count)
         def sound_at(position: float) -> Tensor:
             if position in ends and not match_loudness:
                 return ends[position]
@@ -177,7 +180,7 @@ def _measure(
 
 def _distance_for(given: Distance | None, rate: float, like: Tensor) -> Distance:
     if given is None:
-        return TimbreDistance(rate).to(like)
+        return TimbreDistance(rate, preset="general").to(like)
     if not callable(given):
         raise TypeError(f"distance must be a TimbreDistance or a function, got {given!r}")
     if (own := getattr(given, "sample_rate", rate)) != rate:
@@ -191,8 +194,7 @@ def _own_note(name: str, waveform: Tensor, rate: float) -> Tensor:
         raise ValueError(
             f"{name} must be one sound (time,), got shape {tuple(sound.shape)}; mix its channels"
         )
-    if len(sound) < _SHORTEST * rate:
-        raise ValueError(f"{name} must last at least {_SHORTEST} s, got {len(sound)} samples")
+    check_range(f"the length of {name} in seconds", len(sound) / rate, _SHORTEST, _LONGEST)
     if not sound.any():
         raise ValueError(f"{name} is silent")
     return sound

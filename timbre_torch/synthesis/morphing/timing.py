@@ -3,23 +3,34 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from timbre_torch.core.precision import Array
+from timbre_torch.dsp.sizes import THREE_AN_OCTAVE, fft_size
 
-_ONSET, _RISEN, _FADED = 0.05, 0.7, 0.03  # of the envelope's peak
-_POINTS_PER_WINDOW = 16
+# Shares of the envelope's peak, on the way up and on the way down.
+_ONSET, _STRONG = 0.05, 0.2
+_HELD, _RELEASED, _FADED = 0.4, 0.12, 0.03
+_RISEN = 0.7  # of the highest level so far, a while after the note has become strong
+_LONGEST_RISE = 0.25  # seconds, of that while
 _LEAST_STAGE = 0.005  # seconds, added to each stage so that one of no length can grow
 
 
 def envelope(sound: Array, width: float) -> Array:
-    """The RMS round each sample, under a Hann window of `width` samples."""
-    step = max(1, int(width / _POINTS_PER_WINDOW))
-    blocks = np.pad(sound, (0, -len(sound) % step)).reshape(-1, step)
-    reach = int(width / step / 2)
-    window = np.cos(np.pi * np.arange(-reach, reach + 1) * step / width) ** 2
-    power = np.convolve(np.pad((blocks**2).mean(1), reach), window / window.sum(), "valid")
-    centres = step * np.arange(len(power)) + (step - 1) / 2
-    return np.interp(np.arange(len(sound)), centres, np.sqrt(power))
+    """The RMS round each sample, under a Blackman window of `width` samples.
+
+    It becomes a gain, whose least ripple would fill the gaps between the partials. So it is not
+    taken by blocks, which alias.
+    """
+    reach = int(width / 2)
+    phases = 2 * np.pi * np.arange(-reach, reach + 1) / width
+    window = 0.42 + 0.5 * np.cos(phases) + 0.08 * np.cos(2 * phases)
+    size = fft_size(len(sound) + len(window), THREE_AN_OCTAVE)
+    power = np.fft.irfft(
+        np.fft.rfft(sound**2, size) * np.fft.rfft(window / window.sum(), size), size
+    )
+    levels: Array = np.sqrt(power[reach : reach + len(sound)].clip(0))
+    return levels
 
 
 class Timing(NamedTuple):
@@ -30,19 +41,23 @@ class Timing(NamedTuple):
     length: int
 
     @classmethod
-    def of(cls, levels: Array) -> "Timing":
-        onset, risen, audible = (
-            np.flatnonzero(levels >= share * levels.max()) for share in (_ONSET, _RISEN, _FADED)
-        )
-        return cls(np.array([onset[0] - 1, risen[0], audible[-1] + 1], dtype=float), len(levels))
+    def of(cls, levels: Array, sample_rate: float) -> "Timing":
+        def above(share: float, levels: Array = levels) -> NDArray[np.intp]:
+            return np.flatnonzero(levels >= share * levels.max())
+
+        # A later swell is no part of the attack, or the other note's attack would move there.
+        risen = above(_RISEN, levels[: above(_STRONG)[0] + round(_LONGEST_RISE * sample_rate)])[0]
+        # A held note ends at its release, however long it then rings.
+        held, released, faded = (above(share)[-1] for share in (_HELD, _RELEASED, _FADED))
+        end = released if released - held < (held - risen) / 2 else faded
+        return cls(np.array([above(_ONSET)[0] - 1, risen, end + 1], dtype=float), len(levels))
 
     def towards(self, other: "Timing", share: float, sample_rate: float) -> "Timing":
-        """The attack and the decay change by equal ratios, and the silence by equal times."""
+        """The attack and the whole note change by equal ratios, and silences by equal times."""
         least = _LEAST_STAGE * sample_rate
-        own, others = np.diff(self.landmarks) + least, np.diff(other.landmarks) + least
-        stages = own * (others / own) ** share - least
+        own, others = (one.landmarks - one.landmarks[0] + least for one in (self, other))
         before, after = (1 - share) * self._silences() + share * other._silences()
-        landmarks = before + np.concatenate([[0], stages.cumsum()])
+        landmarks = before + own * (others / own) ** share - least
         return Timing(landmarks, max(1, round(landmarks[-1] + after)))
 
     def in_terms_of(self, other: "Timing", times: Array) -> Array:
