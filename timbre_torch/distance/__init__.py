@@ -1,1 +1,1 @@
-"""A perceptual distance between sounds, which is also a loss."""
+"""A perceptual distance between sounds, and a loss for sounds that should line up."""

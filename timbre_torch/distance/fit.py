@@ -42,8 +42,9 @@ class Pairs(NamedTuple):
 
 def even_weights(sets: Sequence[Pairs]) -> Array:
     """Those with which the sounds differ equally in all components, on average."""
-    mean_gaps: Array = _shares(sets) @ np.stack([pairs.gaps.mean(0) for pairs in sets])
-    return 1 / mean_gaps.clip(min=LEAST_GAP)
+    mean_gaps = _shares(sets) @ np.stack([pairs.gaps.mean(0) for pairs in sets])
+    weights: Array = 1 / mean_gaps.clip(min=LEAST_GAP)
+    return weights
 
 
 def balanced_weights(sets: Sequence[Pairs]) -> Array:
