@@ -1,9 +1,11 @@
 """What all means share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
+import torch
 import torch.nn.functional as F
 from torch import Tensor
 
@@ -44,8 +46,11 @@ class Means(ABC):
         """Why this means cannot work on this sound, if it cannot."""
         return None
 
-    def doubt(self, amount: float, change: float) -> str | None:
-        """Why this amount cannot account for such a change of its feature, if it cannot."""
+    def doubt(self, amount: float, change: float, value_at: Callable[[float], float]) -> str | None:
+        """Why this amount cannot account for such a change of its feature, if it cannot.
+
+        `value_at` gives the feature at another amount.
+        """
         return None
 
     @abstractmethod
@@ -65,6 +70,13 @@ def mean_spectrum(sound: Tensor, sample_rate: float) -> tuple[Tensor, Tensor]:
     """Frequencies and their power."""
     cells = Cells(sound, sample_rate, overlap=2)
     return cells.frequencies, cell_power(cells.split(sound)).mean(0)
+
+
+def analytic_modulus(sound: Tensor, size: int) -> Tensor:
+    """(channel, time) to (1, time), up to a factor, by a transform of this size."""
+    analytic = torch.fft.ifft(torch.fft.rfft(sound / peak(sound.abs().flatten()), size), size)
+    modulus: Tensor = analytic[:, : sound.shape[-1]].abs().norm(dim=0, keepdim=True)
+    return modulus
 
 
 def first_above(curve: Tensor, share: float) -> int:

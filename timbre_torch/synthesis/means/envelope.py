@@ -12,7 +12,7 @@ from timbre_torch.dsp.arithmetic import peak
 from timbre_torch.dsp.decisions import first_reaching, indices, last_above
 from timbre_torch.mps.stft import fast_size
 from timbre_torch.synthesis.cells import amplitude
-from timbre_torch.synthesis.means.base import Means, by_sample, fill_dips
+from timbre_torch.synthesis.means.base import Means, analytic_modulus, by_sample, fill_dips
 from timbre_torch.toolbox.descriptors.contour import TOP, weakest_effort
 
 _FRAME_RATE = 1000
@@ -36,10 +36,8 @@ def _smooth(curve: Tensor, reach: float) -> Tensor:
 
 def envelope(sound: Tensor, sample_rate: float, smoothing: float = _SMOOTHING) -> Tensor:
     """The modulus of the analytic signal, smoothed and over its peak, as (1, frame)."""
-    length, hop = sound.shape[-1], _hop(sample_rate)
-    size = fast_size(length + 2 * _MARGIN * hop)
-    analytic = torch.fft.ifft(torch.fft.rfft(sound / peak(sound.abs().flatten()), size), size)
-    modulus = analytic[:, :length].abs().norm(dim=0, keepdim=True)
+    hop = _hop(sample_rate)
+    modulus = analytic_modulus(sound, fast_size(sound.shape[-1] + 2 * _MARGIN * hop))
     frames = F.pad(ops.in_blocks(modulus, hop).mean(-1), (_MARGIN, _MARGIN))
     curve = _smooth(frames, smoothing / 2 * _FRAME_RATE)
     return curve / peak(curve)

@@ -1,21 +1,24 @@
 """Roughness and fluctuation, by amplitude modulation that is added or taken away."""
 
 import math
+from collections.abc import Callable, Iterator
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.remembered import remembered
-from timbre_torch.dsp.arithmetic import nonzero, peak
+from timbre_torch.dsp.arithmetic import nonzero, peak, smooth_step
 from timbre_torch.dsp.scales import hz_to_erb
 from timbre_torch.dsp.sizes import fft_size
 from timbre_torch.mps.stft import fast_size
 from timbre_torch.synthesis.cells import level_ratio
-from timbre_torch.synthesis.means.base import Means, by_sample, fill_dips
+from timbre_torch.synthesis.means.base import Means, analytic_modulus, by_sample, fill_dips
 from timbre_torch.synthesis.means.tilt import power_centroid
 
 _SHARED_PASSES, _MOST_BOOST = 3, 3.0
+_LEAST_OWN_DEPTH, _DRIFT, _LINE_SHARE = 0.1, 0.04, 0.7
+_LEEWAY = 3
 _SHORTEST_SHARED = 0.004  # seconds
 _BAND_ERB, _PADDING, _BLOCKS = 2.5, 0.1, 8
 
@@ -32,6 +35,8 @@ class Modulation(Means):
         "it stays too low even at the full depth of modulation",
     )
     _shortest_period, _longest_period = 0.0, 0.05  # in seconds, of what counts as modulation
+    _own_rates = 20.0, 125.0  # hertz
+    _exponent = 1.6  # roughness grows as this power of the depth
     _passes = 4
 
     def describe(self, amount: float) -> str:
@@ -40,59 +45,115 @@ class Modulation(Means):
             return f"took away {-amount:.1%} of the modulation above {slowest:.3g} Hz"
         return f"added modulation at {self._rate:.3g} Hz, {math.sqrt(amount):.1%} deep"
 
+    def doubt(self, amount: float, change: float, value_at: Callable[[float], float]) -> str | None:
+        # A faint but regular modulation can make the model count all the irregular ones.
+        if amount < 0 or change <= _LEEWAY * amount ** (self._exponent / 2) * value_at(1):
+            return None
+        return f"a modulation {math.sqrt(amount):.1%} deep cannot account for the reading"
+
     def _change(self, amount: float) -> Tensor:
         if amount < 0:
             return torch.lerp(self.sound, self._evened, -amount)
-        return self.sound * (1 + math.sqrt(amount) * self._wave)
+        changed = self.sound + math.sqrt(amount) * self._side_bands
+        return changed if self._own_rate is None else self._with_old_spectrum(changed)
+
+    def _with_old_spectrum(self, changed: Tensor) -> Tensor:
+        """Side bands at a note's own rate fall on its harmonics, and would raise the weak ones."""
+        loudest = peak(self.sound.abs().flatten())
+        old, new = (torch.fft.rfft(x / loudest, self._size) for x in (self.sound, changed))
+        gain = torch.zeros_like(self._hertz)
+        for bins, weights in self._bands(0):
+            ratio = (old[:, bins] * weights).norm() / nonzero((new[:, bins] * weights).norm())
+            gain[bins] += ratio * weights.square()
+        sound: Tensor = loudest * torch.fft.irfft(new * gain, self._size)
+        return sound[:, : changed.shape[-1]]
 
     @remembered
     def _rate(self) -> float:
-        return self._best_rate()
+        return self._own_rate or self._best_rate()
+
+    @remembered
+    def _side_bands(self) -> Tensor:
+        """What a modulation of full depth adds to the sound."""
+        length = self.sound.shape[-1]
+        if self._own_rate is None:
+            turns = torch.arange(length, dtype=torch.float64, device="cpu") * self._rate
+            return self.sound * torch.cos(math.tau / self.sample_rate * turns).to(self.sound)
+        # Each band beats with a phase of its own, and one wave for all would cancel some beats.
+        spectrum, added = torch.fft.rfft(self.sound, self._size), torch.zeros_like(self.sound)
+        passing = 1 - smooth_step(self._distances(self._own_rate) - 1)
+        for bins, weights in self._bands(0):
+            part = torch.zeros_like(spectrum)
+            part[:, bins] = spectrum[:, bins] * weights.square()
+            band = 2 * torch.fft.ifft(part, self._size)
+            beat = torch.fft.ifft(torch.fft.rfft(band.abs().sum(0)) * passing, self._size)
+            added += (band.real * beat.real / nonzero(beat.abs()))[:, :length]
+        return added
+
+    @remembered
+    def _own_rate(self) -> float | None:
+        """Of a clear rhythm in the envelope, as a low note has. Another would disturb it."""
+        (slowest, fastest), hertz = self._own_rates, self._hertz
+        modulus = analytic_modulus(self.sound, self._size)[0]
+        power = torch.fft.rfft(modulus, self._size).abs().square()
+        inside = power * ((hertz >= slowest) & (hertz <= fastest))
+        rate = float(hertz[inside.argmax()])
+        distances, slow = self._distances(rate), power[hertz < slowest].sum()
+        line, around = inside[distances <= 1].sum(), power[distances <= 3].sum()
+        # An onset's spectrum is strong here too, but it has no line.
+        return (
+            rate if line > _LEAST_OWN_DEPTH**2 * slow / 2 and line > _LINE_SHARE * around else None
+        )
+
+    def _distances(self, rate: float) -> Tensor:
+        """Of each bin from a rate, in widths of its line."""
+        width = _DRIFT * rate + 2 * self.sample_rate / self.sound.shape[-1]
+        return (self._hertz - rate).abs() / width
+
+    @remembered
+    def _size(self) -> int:
+        return fast_size(self.sound.shape[-1] + math.ceil(_PADDING * self.sample_rate))
+
+    @remembered
+    def _hertz(self) -> Tensor:
+        return torch.arange(self._size // 2 + 1).to(self.sound) * (self.sample_rate / self._size)
+
+    def _bands(self, shift: float) -> Iterator[tuple[slice, Tensor]]:
+        """The bins and weights of auditory bands, whose squares add up to 1."""
+        places = hz_to_erb(self._hertz) / _BAND_ERB + shift
+        edges = torch.searchsorted(
+            places, torch.arange(-1, int(places[-1]) + 3).to(places)
+        ).tolist()
+        for centre, (low, high) in enumerate(zip(edges, edges[2:], strict=False)):
+            if high > low:
+                yield slice(low, high), torch.cos(math.pi / 2 * (places[low:high] - centre))
 
     def _best_rate(self) -> float:
         """Roughness peaks at 70 Hz from 1 kHz up, and at 30 Hz in the bass (Zwicker and Fastl)."""
         return min(max(70 * (power_centroid(self.sound, self.sample_rate) / 1000) ** 0.35, 30), 70)
 
     @remembered
-    def _wave(self) -> Tensor:
-        """In phase with what the sound has at this rate, which it would otherwise cancel."""
-        samples = torch.arange(self.sound.shape[-1], dtype=torch.float64, device="cpu")
-        angles = (2 * math.pi * self._rate / self.sample_rate * samples % math.tau).to(self.sound)
-        size = self.sound.abs().sum(0)
-        return torch.cos(angles - torch.atan2(size @ angles.sin(), size @ angles.cos()))
-
-    @remembered
     def _evened(self) -> Tensor:
-        length, loudest = self.sound.shape[-1], peak(self.sound.abs().flatten())
-        size = fast_size(length + math.ceil(_PADDING * self.sample_rate))
-        spectrum = torch.fft.rfft(self.sound / loudest, size)
-        hertz = torch.arange(spectrum.shape[-1]).to(self.sound) * (self.sample_rate / size)
-        places = hz_to_erb(hertz) / _BAND_ERB
-        seconds = size / self.sample_rate
+        loudest = peak(self.sound.abs().flatten())
+        spectrum = torch.fft.rfft(self.sound / loudest, self._size)
         # What all partials share goes first. In a band, their beats would hide it.
         for _ in range(_SHARED_PASSES):
-            spectrum = self._even(spectrum, seconds, max(self._shortest_period, _SHORTEST_SHARED))
+            spectrum = self._even(spectrum, max(self._shortest_period, _SHORTEST_SHARED))
         # One pass falls short, since the bands overlap and cut off a part of what the gain adds.
         for turn in range(self._passes):
-            result, shifted = torch.zeros_like(spectrum), places + turn / self._passes
-            edges = torch.searchsorted(shifted, torch.arange(-1, int(shifted[-1]) + 3).to(places))
-            for centre, (low, high) in enumerate(
-                zip(edges.tolist(), edges[2:].tolist(), strict=False)
-            ):
-                if high > low:
-                    weights = torch.cos(math.pi / 2 * (shifted[low:high] - centre))
-                    band = self._even(
-                        spectrum[:, low:high] * weights, seconds, self._shortest_period
-                    )
-                    result[:, low:high] += band * weights
+            result = torch.zeros_like(spectrum)
+            for bins, weights in self._bands(turn / self._passes):
+                band = self._even(spectrum[:, bins] * weights, self._shortest_period)
+                result[:, bins] += band * weights
             spectrum = result
-        sound: Tensor = torch.fft.irfft(spectrum, size)[:, :length]
-        return sound * level_ratio(self.sound, sound * loudest) * loudest
+        sound: Tensor = loudest * torch.fft.irfft(spectrum, self._size)[:, : self.sound.shape[-1]]
+        return sound * level_ratio(self.sound, sound)
 
-    def _even(self, band: Tensor, seconds: float, shortest: float) -> Tensor:
+    def _even(self, band: Tensor, shortest: float) -> Tensor:
         """The bins (channel, bin) of a band, with the envelope midway between crest and trough."""
         signal = torch.fft.ifft(band, fft_size(2 * band.shape[-1]))
-        rate, size = signal.shape[-1] / seconds, signal.abs().norm(dim=0, keepdim=True)
+        rate = signal.shape[-1] * self.sample_rate / self._size
+        size = signal.abs().norm(dim=0, keepdim=True)
         if (step := round(shortest / 2 * rate)) > 1:
             means = F.avg_pool1d(F.avg_pool1d(size, step, ceil_mode=True), 3, 1, 1)
             size = by_sample(means, step, size)
@@ -111,7 +172,7 @@ class Modulation(Means):
 
 
 class OwnModulation(Modulation):
-    """Deepens what the sound has. A low note is rough already, and another rate disturbs that."""
+    """Deepens what each band has."""
 
     limits = (-1.0, 3.0)
 
@@ -135,6 +196,7 @@ class SlowerModulation(Modulation):
 
 class Flutter(Modulation):
     _shortest_period, _longest_period = 0.015, 0.1
+    _own_rates, _exponent = (10.0, 30.0), 1.0
 
     def _best_rate(self) -> float:
         return 18.0
@@ -142,6 +204,7 @@ class Flutter(Modulation):
 
 class Tremolo(Modulation):
     _shortest_period, _longest_period = 0.03, 0.5
+    _own_rates, _exponent = (2.0, 10.0), 1.0
 
     def _best_rate(self) -> float:
         return 4.0

@@ -6,6 +6,7 @@ hertz. A partial thus keeps its envelope, its vibrato and the noise round it.
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -13,7 +14,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from timbre_torch.core.remembered import remembered
-from timbre_torch.dsp.arithmetic import peak, smooth_step, weighted_mean
+from timbre_torch.dsp.arithmetic import nonzero, peak, smooth_step, weighted_mean
 from timbre_torch.mps.stft import fast_size
 from timbre_torch.synthesis.means.base import Means, first_above
 from timbre_torch.toolbox.pitch.partials import CLEAR_PITCH
@@ -22,8 +23,9 @@ from timbre_torch.toolbox.pitch.swipe import SwipePitch
 _PADDING = 0.25  # seconds, in which the bands ring out
 _LEEWAY, _CROSSOVER = 0.3, 0.3  # shares of the distance between partials
 _PROMINENCE = 30.0  # times the median power nearby
-_COUNTED, _LEAST_EXPLAINED = 20, 0.6
+_COUNTED, _LEAST_EXPLAINED, _MOST_EXPLAINED = 20, 0.5, 8.0
 _UNFOLLOWED = "the partials move, but the feature does not follow; it needs clear overtones"
+_FAINT = 1e-4  # of the strongest partial's energy
 _ONSET = 0.1  # of the peak
 _LEAST_STRENGTH = CLEAR_PITCH / 2  # a stiff string's pitch is less clear
 
@@ -150,18 +152,26 @@ class Stiffness(_MovingPartials):
         factors: Tensor = stretch ** math.copysign(0.5, amount)
         return factors
 
-    def doubt(self, amount: float, change: float) -> str | None:
-        energies = self._power_of_partials()[:_COUNTED]
+    def doubt(self, amount: float, change: float, value_at: Callable[[float], float]) -> str | None:
+        size = self._bands.signals[:, :_COUNTED].abs()
+        energies = (size / peak(size.flatten())).square().sum((0, 2)).cpu().double()
         numbers = torch.arange(1, len(energies) + 1).to(energies)
-        # To first order, Eq. 20 of the Timbre Toolbox is the stiffness times the mean cube.
-        true_change = amount * float(weighted_mean(numbers**3, energies))
-        if true_change / change >= _LEAST_EXPLAINED:
+        # The stiffness that fits the moves best. To first order, Eq. 20 of the Timbre Toolbox is
+        # that times the mean cube of the partials' numbers.
+        weights = energies.sqrt() * ((energies >= _FAINT * energies.max()) | (numbers <= 2))
+        stretch = self._factors(numbers, amount).square()
+        leverage = numbers.square() - weighted_mean(numbers.square(), weights)
+        stiffness = (weights * leverage) @ stretch / nonzero(weights @ leverage.square())
+        true_change = float(stiffness * weighted_mean(numbers**3, energies))
+        if _LEAST_EXPLAINED <= true_change / change <= _MOST_EXPLAINED:
             return None
-        return f"the reading moved by {change:.3g}, but the partials only by {true_change:.3g}"
+        return f"the reading moved by {change:.3g}, but the partials by {true_change:.3g}"
 
-    def _power_of_partials(self) -> Tensor:
-        size = self._bands.signals.abs()
-        return (size / peak(size.flatten())).square().sum((0, 2))
+
+class MiddleStiffness(Stiffness):
+    """The feature jumps where its fit of the string does. Under another law it jumps elsewhere."""
+
+    _last_stiff = 12
 
 
 class LowStiffness(Stiffness):

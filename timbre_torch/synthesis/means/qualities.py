@@ -28,6 +28,7 @@ from timbre_torch.synthesis.means.noise import Noise, plain_noise
 from timbre_torch.synthesis.means.partials import (
     LowestStiffness,
     LowStiffness,
+    MiddleStiffness,
     Stiffness,
     Transposition,
 )
@@ -58,7 +59,7 @@ GAIN, NONE = "gain", "none"
 # In the order in which they act. Of each kind's means, the first that serves is taken.
 KINDS: dict[str, tuple[type[Means], ...]] = {
     "pitch": (Transposition,),
-    "partials": (Stiffness, LowStiffness, LowestStiffness),
+    "partials": (Stiffness, MiddleStiffness, LowStiffness, LowestStiffness),
     "noise": (Noise,),
     "tilt": (Tilt, FollowingTilt),
     "modulation": (Modulation, SlowerModulation, OwnModulation),

@@ -126,7 +126,12 @@ class Search:
             return self._doubts_alone.get(goal.name) or self._judge.plain_doubt(goal, sound, 0.5)
         doubt = self._judge.plain_doubt(goal, sound)
         if amount := recipe.amount(kind):
-            doubt = doubt or self._maker.means(recipe, kind).doubt(amount, goal.change)
+            tool = self._maker.means(recipe, kind)
+
+            def value_at(other: float) -> float:
+                return self._hear(recipe.having(kind, type(tool), other)).heard.values[goal.name]
+
+            doubt = doubt or tool.doubt(amount, goal.change, value_at)
         self._doubts_alone[goal.name] = doubt
         return doubt
 
