@@ -277,7 +277,7 @@ def summarise(rows: pd.DataFrame) -> None:
     measures = rows.drop(columns=["kind", "pair", "status", "end error", "peak"])
     for name, table in measures.groupby(sounds):
         print(f"\n{name}: median, 90th percentile and worst")
-        figures = table.groupby("way").quantile([0.5, 0.9, 1]).T.dropna()
+        figures = table.groupby("way").quantile([0.5, 0.9, 1]).T.dropna(how="all")
         print(figures.round(2).to_string())
 
 

@@ -166,6 +166,7 @@ def test_the_ends_are_the_sounds_times_a_gain():
     assert_near(result.waveforms[-1], result.gains[1] * BOWED, 1e-6)
 
 
+@pytest.mark.slow
 def test_unmatched_ends_are_untouched_and_loudness_moves_steadily():
     a = PLUCKED.double().requires_grad_()
     result = tt.synthesis.morph(a, BOWED.double(), RATE, count=4, match_loudness=False)

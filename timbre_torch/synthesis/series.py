@@ -78,6 +78,7 @@ def steer_series(
         options: Any others of `steer`.
 
     Example:
+        >>> import torch
         >>> from timbre_torch import AuditoryModel
         >>> noise, name = torch.randn(4000), "spectral_centroid"
         >>> series = steer_series(AuditoryModel(8000), noise, name, [18, 20])

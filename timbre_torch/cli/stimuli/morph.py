@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from timbre_torch.cli.stimuli.folder import Cell
     from timbre_torch.synthesis.morphing.steps import Morph
 
-_NEARLY = 0.998
+_NEARLY = 0.998  # of the ceiling: a series that was turned down peaks above it
 
 
 def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:

@@ -71,13 +71,8 @@ class MorphPath:
 
     def _note(self, sound: Array, tuning: Tuning | None, pitch: float) -> _Note:
         levels = self._envelope(sound, pitch)
-        return _Note(
-            sound / levels.max(),
-            levels / levels.max(),
-            Timing.of(levels, self._rate),
-            tuning,
-            pitch,
-        )
+        timing, top = Timing.of(levels, self._rate), levels.max()
+        return _Note(sound / top, levels / top, timing, tuning, pitch)
 
     def _envelope(self, sound: Array, pitch: float) -> Array:
         return envelope(sound, self._rate * max(_ENVELOPE_PERIODS / pitch, _SHORTEST_ENVELOPE))

@@ -51,7 +51,8 @@ def find_tuning(sound: Array, sample_rate: float, pitch: float | None = None) ->
         clear = clear[abs(np.log(f0[clear] / centre)) <= _WIDEST_BEND]
         if weights[clear].sum() >= _PITCHED_SHARE * weights.sum():
             frames = _trusted(clear, f0, strength)
-            times = frames * (sample_rate / tracker.frame_rate) if len(frames) else np.zeros(1)
+            hop = sample_rate / tracker.frame_rate
+            times = hop * frames.astype(float) if len(frames) else np.zeros(1)
             track = np.log(f0[frames] if len(frames) else [centre])
             return Tuning(float(centre), times, track, max(0, float(found.stiffness)))
     return None if pitch is None else Tuning(pitch, np.zeros(1), np.log([pitch]), 0)
@@ -60,9 +61,8 @@ def find_tuning(sound: Array, sample_rate: float, pitch: float | None = None) ->
 def _trusted(clear: NDArray[np.intp], f0: Array, strength: Array) -> NDArray[np.intp]:
     """Those of the clear frames by which the other note may be bent, where an error is heard."""
     strong = clear[strength[clear] >= _TRUSTED_STRENGTH * np.median(strength[clear])]
-    inner: NDArray[np.intp] = strong[1:-1][
-        strong[2:] - strong[:-2] == 2
-    ]  # it errs where a note starts
+    # The tracker errs where a note starts or stops, so both neighbours must be strong too.
+    inner: NDArray[np.intp] = strong[1:-1][strong[2:] - strong[:-2] == 2]
     is_smooth = len(inner) > 3 and np.diff(f0[inner], 2).std() < _JAGGED * f0[inner].std()
     return inner if is_smooth else inner[:0]
 
