@@ -155,14 +155,14 @@ def steer_note(label: str, row: dict[str, str], folder: Path) -> tuple[bool, boo
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", metavar="TASK", help=", ".join(TASKS))
-    parser.add_argument("--design", action="store_true", help="the 40 notes that shaped the design")
+    parser.add_argument("--design", action="store_true", help="the 60 notes that shaped the design")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the steered files")
     options = parser.parse_args()
     if unknown := set(options.tasks) - TASKS.keys():
         parser.error(f"no such task: {', '.join(unknown)}")
     torch.set_num_threads(1)
-    rows = draw_rows(3 * NOTES, seed=1)
-    rows = rows[: 2 * NOTES] if options.design else rows[2 * NOTES :]
+    rows = draw_rows(4 * NOTES, seed=1)
+    rows = rows[:-NOTES] if options.design else rows[-NOTES:]
     table, totals = ["| Task | Targets | Reached | Confirmed | Share found |"], np.zeros(3)
     with tempfile.TemporaryDirectory() as scratch:
         for label in options.tasks or TASKS:
@@ -173,7 +173,7 @@ def main() -> bool:
                 shares[reached > 0],
             )
             span = f"{shares.min():.2f} to {shares.max():.2f}" if len(shares) else ""
-            table.append(" | ".join(["|", label, *(f"{n:.0f}" for n in counts), span, ""])[2:])
+            table.append("| {} | {:.0f} | {:.0f} | {:.0f} | {} |".format(label, *counts, span))
             totals += counts
     print(*table, "{:.0f} targets, {:.0f} reached, {:.0f} confirmed".format(*totals), sep="\n")
     return totals[2] == totals[1] >= 0.8 * totals[0]

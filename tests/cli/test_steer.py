@@ -31,10 +31,10 @@ def table(printed):
 @pytest.mark.slow
 def test_the_table_is_measured_on_the_files(capsys):
     rough = "auditory.effective_roughness"
-    options = [*BRIGHTER, "--set", f"{rough}=0.1", "--hold", "toolbox.*.temporal_c*"]
+    options = [*BRIGHTER, "--set", f"{rough}=0.3", "--hold", "toolbox.*.temporal_c*"]
     assert command("steer", "in.wav", "-o", "new/é.flac", *options) == 0
     rows = table(capsys.readouterr().out)
-    targets = {CENTROID: 1.3 * measure("in.wav"), rough: 0.1, TIMING: measure("in.wav", TIMING)}
+    targets = {CENTROID: 1.3 * measure("in.wav"), rough: 0.3, TIMING: measure("in.wav", TIMING)}
     assert rows.keys() == targets.keys()
     for name, target in targets.items():
         expected = measure("in.wav", name), target, measure("new/é.flac", name)

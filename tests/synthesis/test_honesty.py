@@ -84,6 +84,7 @@ def test_a_noisy_note_gets_cleaner():
     assert after / before == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_each_goal_takes_its_own_means_while_the_loudness_is_held():
     names = ["auditory.effective_roughness", f"toolbox.{CENTROID}", f"toolbox.{NOISINESS}"]
     features = tt.TimbreFeatures(RATE, features=names)
@@ -139,6 +140,17 @@ def test_a_large_change_of_the_reading_alone_is_missed():
 
     result = missed(touchy, SOUND, {"output": 8}, sample_rate=RATE, steps=20)
     assert "no level changed by more than 0.3" in result.reasons["output"]
+
+
+def test_a_faint_modulation_that_reads_as_rough_is_missed():
+    carrier = torch.hann_window(len(T)) ** 0.25 * torch.sin(math.tau * 1000 * T)
+
+    def gullible(sound):
+        return {"roughness": (30 * (sound - carrier).norm() / carrier.norm()).tanh()}
+
+    result = missed(gullible, carrier, {"roughness": 0.5}, sample_rate=RATE)
+    assert result.changes[0].startswith("added modulation")
+    assert "cannot account" in result.reasons["roughness"]
 
 
 def test_a_brighter_tail_is_no_brighter_note():

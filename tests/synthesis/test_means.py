@@ -5,12 +5,13 @@ import math
 import numpy as np
 import pytest
 import torch
+from scipy.signal import butter, sosfilt
 
 from scripts import plain_measures as plain
 from tests.helpers import assert_near, note, times
 from timbre_torch.synthesis.means.envelope import Foot, Ramp, Stretch
 from timbre_torch.synthesis.means.modulation import Modulation, Tremolo
-from timbre_torch.synthesis.means.noise import Noise
+from timbre_torch.synthesis.means.noise import Noise, OtherNoise
 from timbre_torch.synthesis.means.partials import Stiffness, Transposition
 from timbre_torch.synthesis.means.qualities import KINDS, choose
 from timbre_torch.synthesis.means.tilt import FollowingTilt, Tilt
@@ -88,6 +89,21 @@ def test_modulation_is_added_at_its_rate_and_taken_away(means, hertz):
     assert np.divide(depths, depths[0]) == pytest.approx([1, 0.5, 0], abs=0.12)
 
 
+@pytest.mark.parametrize(("amount", "chirp"), [(-0.7, 0), (0.5, 0.5)])
+def test_the_modulation_of_a_low_note_changes_and_its_brightness_does_not(amount, chirp):
+    sound = RAMP * sum(
+        torch.cos(math.tau * 80 * n * T + chirp * n * n) / n**2 for n in range(1, 30)
+    )
+    changed = change(Modulation, sound, amount)
+    before, after = (plain.treble_share(x, RATE, 360) for x in (sound, changed))
+    assert 10 * math.log10(after / before) == pytest.approx(0, abs=1.5)
+    before, after = (
+        plain.depth(sosfilt(butter(2, (900, 1150), "band", fs=RATE, output="sos"), x))
+        for x in (sound, changed)
+    )
+    assert (after / before - 1) / amount > 0.05
+
+
 def test_added_modulation_deepens_what_is_there():
     for phase in (0, 2, 4):
         sound = torch.sin(math.tau * 1500 * T) * (1 + 0.2 * torch.sin(math.tau * 70 * T + phase))
@@ -100,6 +116,12 @@ def test_noise_has_its_share_and_follows_the_envelope():
     assert plain.noise_share(noisy, RATE, PITCH) == pytest.approx(0.1, rel=0.2)
     assert plain.levels(sound, noisy, RATE, 0.1).std() < 0.3
     assert not noisy[:1800].any()
+
+
+def test_the_other_noise_is_another_draw():
+    sound = harmonics()
+    first, second = (change(means, sound, 0.95) for means in (Noise, OtherNoise))
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.2
 
 
 def test_noise_is_taken_away_and_the_partials_stay():

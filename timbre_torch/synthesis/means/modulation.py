@@ -16,11 +16,12 @@ from timbre_torch.synthesis.cells import level_ratio
 from timbre_torch.synthesis.means.base import Means, analytic_modulus, by_sample, fill_dips
 from timbre_torch.synthesis.means.tilt import power_centroid
 
-_SHARED_PASSES, _MOST_BOOST = 3, 3.0
+_BAND_ERB, _PADDING = 2.5, 0.1  # between the bands' centres; seconds in which they ring out
+# A sound's own rhythm is this deep, drifts by this share of its rate, and so stands out.
 _LEAST_OWN_DEPTH, _DRIFT, _LINE_SHARE = 0.1, 0.04, 0.7
-_LEEWAY = 3
-_SHORTEST_SHARED = 0.004  # seconds
-_BAND_ERB, _PADDING, _BLOCKS = 2.5, 0.1, 8
+_SHARED_PASSES, _SHORTEST_SHARED = 3, 0.004  # the period is in seconds
+_MOST_BOOST, _BLOCKS = 3.0, 8  # of a trough; in half of the longest period
+_LEEWAY = 3  # times what the law of depth gives
 
 
 class Modulation(Means):
@@ -53,12 +54,12 @@ class Modulation(Means):
 
     def _change(self, amount: float) -> Tensor:
         if amount < 0:
-            return torch.lerp(self.sound, self._evened, -amount)
+            return self._with_old_spectrum(torch.lerp(self.sound, self._evened, -amount))
         changed = self.sound + math.sqrt(amount) * self._side_bands
         return changed if self._own_rate is None else self._with_old_spectrum(changed)
 
     def _with_old_spectrum(self, changed: Tensor) -> Tensor:
-        """Side bands at a note's own rate fall on its harmonics, and would raise the weak ones."""
+        """Beats at a note's own rate move energy between its harmonics, and so its brightness."""
         loudest = peak(self.sound.abs().flatten())
         old, new = (torch.fft.rfft(x / loudest, self._size) for x in (self.sound, changed))
         gain = torch.zeros_like(self._hertz)
@@ -101,9 +102,8 @@ class Modulation(Means):
         distances, slow = self._distances(rate), power[hertz < slowest].sum()
         line, around = inside[distances <= 1].sum(), power[distances <= 3].sum()
         # An onset's spectrum is strong here too, but it has no line.
-        return (
-            rate if line > _LEAST_OWN_DEPTH**2 * slow / 2 and line > _LINE_SHARE * around else None
-        )
+        is_deep = line > _LEAST_OWN_DEPTH**2 * slow / 2
+        return rate if is_deep and line > _LINE_SHARE * around else None
 
     def _distances(self, rate: float) -> Tensor:
         """Of each bin from a rate, in widths of its line."""
@@ -121,9 +121,8 @@ class Modulation(Means):
     def _bands(self, shift: float) -> Iterator[tuple[slice, Tensor]]:
         """The bins and weights of auditory bands, whose squares add up to 1."""
         places = hz_to_erb(self._hertz) / _BAND_ERB + shift
-        edges = torch.searchsorted(
-            places, torch.arange(-1, int(places[-1]) + 3).to(places)
-        ).tolist()
+        centres = torch.arange(-1, int(places[-1]) + 3).to(places)
+        edges = torch.searchsorted(places, centres).tolist()
         for centre, (low, high) in enumerate(zip(edges, edges[2:], strict=False)):
             if high > low:
                 yield slice(low, high), torch.cos(math.pi / 2 * (places[low:high] - centre))
@@ -162,9 +161,8 @@ class Modulation(Means):
         crests, troughs = (
             fill_dips(F.max_pool1d(sign * size, block, ceil_mode=True), reach) for sign in (1, -1)
         )
-        gain = (by_sample((crests - troughs) / 2, block, size) / nonzero(size)).clamp_max(
-            _MOST_BOOST
-        )
+        even = by_sample((crests - troughs) / 2, block, size)
+        gain = (even / nonzero(size)).clamp_max(_MOST_BOOST)
         evened: Tensor = torch.fft.fft(signal * gain)[:, : band.shape[-1]]
         # Each band keeps its energy, or this would be an equaliser.
         ratio: Tensor = band.norm() / nonzero(evened.norm())
@@ -177,12 +175,12 @@ class OwnModulation(Modulation):
     limits = (-1.0, 3.0)
 
     def describe(self, amount: float) -> str:
-        return (
-            f"deepened the modulation by {amount:.1%}" if amount > 0 else super().describe(amount)
-        )
+        if amount < 0:
+            return super().describe(amount)
+        return f"deepened the sound's own modulation by {amount:.1%}"
 
     def _change(self, amount: float) -> Tensor:
-        return torch.lerp(self.sound, self._evened, -amount)
+        return self._with_old_spectrum(torch.lerp(self.sound, self._evened, -amount))
 
 
 class SlowerModulation(Modulation):

@@ -53,6 +53,7 @@ class Noise(Means):
         "the feature does not count",
         "it stays too low even with nearly all of the sound turned to noise",
     )
+    _draw = 0
 
     def describe(self, amount: float) -> str:
         if amount < 0:
@@ -74,7 +75,9 @@ class Noise(Means):
         # Each bin spreads its power, but not far below itself, where it would rumble.
         distances = (bins - bins[:, None]) / widths
         blur = torch.exp(-distances.square().clamp_max(100) / 2) * bins / (bins + widths)
-        white = noise_like(self.sound[0], own_generator(self.seed)).expand_as(self.sound)
+        white = noise_like(self.sound[0], own_generator(self.seed ^ self._draw)).expand_as(
+            self.sound
+        )
         outline = (power @ (blur / blur.sum(-1, keepdim=True))).sqrt()
         noise = cells.join(cells.split(white) * outline)
         return noise * level_ratio(self.sound, noise)
@@ -89,6 +92,12 @@ class Noise(Means):
         clearness = (steady / nonzero(_CLEAR * _floor(power, cells.bin_width))).clamp_max(1e6)
         cleaned = cells.join(spectra * (1 - 1 / (1 + clearness.square())))
         return cleaned * _level_ratios(self.sound, cleaned, round(_LEVEL_HOP * self.sample_rate))
+
+
+class OtherNoise(Noise):
+    """A median over frames may jump over its target. With another draw it jumps elsewhere."""
+
+    _draw = 1 << 20
 
 
 def _level_ratios(wanted: Tensor, sound: Tensor, hop: int) -> Tensor:

@@ -24,7 +24,7 @@ from timbre_torch.synthesis.means.modulation import (
     SlowerModulation,
     Tremolo,
 )
-from timbre_torch.synthesis.means.noise import Noise, plain_noise
+from timbre_torch.synthesis.means.noise import Noise, OtherNoise, plain_noise
 from timbre_torch.synthesis.means.partials import (
     LowestStiffness,
     LowStiffness,
@@ -60,7 +60,7 @@ GAIN, NONE = "gain", "none"
 KINDS: dict[str, tuple[type[Means], ...]] = {
     "pitch": (Transposition,),
     "partials": (Stiffness, MiddleStiffness, LowStiffness, LowestStiffness),
-    "noise": (Noise,),
+    "noise": (Noise, OtherNoise),
     "tilt": (Tilt, FollowingTilt),
     "modulation": (Modulation, SlowerModulation, OwnModulation),
     "flutter": (Flutter,),
