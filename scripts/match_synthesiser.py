@@ -1,6 +1,6 @@
 """Recover a synthesiser's settings from a sound, with our losses and with auraloss's STFT loss.
 
-python -m scripts.match_synthesiser [--synthesisers tremolo voice] [--trials 40] [--seed 1]
+python -m scripts.match_synthesiser [--synthesisers tremolo voice] [--trials 40] [--steps 200]
 
 Each trial draws its own target and its own start. Each loss takes the learning rate that recovers
 the most settings in eight other trials. It needs the extra `bench`.
@@ -118,17 +118,17 @@ LOSSES = {
 }
 
 
-def report(loss: Loss, synthesiser: Synthesiser, trials: int, seed: int) -> None:
+def report(loss: Loss, synthesiser: Synthesiser, trials: int, steps: int, seed: int) -> None:
     torch.manual_seed(seed)
     draws = torch.rand(2, TUNING_TRIALS + trials, len(synthesiser.ranges))
     tuning, test = draws.split([TUNING_TRIALS, trials], 1)
 
     def merit(rate: float) -> tuple[int, float]:
-        errors = match(loss, *tuning, learning_rate=rate, synthesiser=synthesiser)
+        errors = match(loss, *tuning, steps, rate, synthesiser)
         return int((errors <= TOLERANCE).sum()), -float(errors.mean())
 
     rate, start = max(LEARNING_RATES, key=merit), time.process_time()
-    errors = match(loss, *test, learning_rate=rate, synthesiser=synthesiser)
+    errors = match(loss, *test, steps, rate, synthesiser)
     near = errors <= TOLERANCE
     print(f"  learning rate {rate}, {time.process_time() - start:.0f} CPU seconds")
     print(f"  all within {TOLERANCE:.0%} in {near.all(1).sum()} of {trials}")
@@ -141,13 +141,15 @@ def main() -> None:
     parser.add_argument("--synthesisers", nargs="+", choices=SYNTHESISERS, default=SYNTHESISERS)
     parser.add_argument("--losses", nargs="+", choices=LOSSES, default=["TimbreLoss", "auraloss"])
     parser.add_argument("--trials", type=int, default=40)
+    parser.add_argument("--steps", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     torch.set_num_threads(1)
     for synthesiser in options.synthesisers:
         for name in options.losses:
             print(f"{synthesiser}, {name}", flush=True)
-            report(LOSSES[name](), SYNTHESISERS[synthesiser], options.trials, options.seed)
+            loss = LOSSES[name]()
+            report(loss, SYNTHESISERS[synthesiser], options.trials, options.steps, options.seed)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,10 @@
 """Train a small vocoder on real notes with `TimbreLoss` and with auraloss, and test it on others.
 
-python -m scripts.train_vocoder [--steps 400] [--seeds 3]
+python -m scripts.train_vocoder [--steps 400] [--seeds 2]
 
 It learns from four fifths of the University of Iowa's notes. Each loss takes the learning rate at
 which it ends lowest on the other fifth. The test is on the notes of the other three sources.
-It needs the extra `bench`, and about five minutes of one core.
+It needs the extra `bench`, and about six minutes of one core.
 """
 
 import argparse
@@ -169,11 +169,12 @@ def show(name: str, results: list[dict[str, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=400)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     options = parser.parse_args()
     torch.set_num_threads(1)
     training, validation, test = read_notes()
     print(f"{len(training.sounds)} notes to train on, and {len(test.sounds)} to test on")
+    torch.manual_seed(0)
     show("Untrained", [errors(*copies(Vocoder(), test))])
     for name, loss in losses().items():
         start = time.process_time()

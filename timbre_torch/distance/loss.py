@@ -77,7 +77,7 @@ class TimbreLoss(Layer):
         if weight := check_range("modulation", modulation, 0):
             self._modulation = ModulationLevels(_SCALES["transients"][0], self._compressed_floor)
             self._weights["modulation"] = weight
-        if features is not None:
+        if features:
             self._features = FeatureGaps(rate, _SCALES["spectrum"][0], floor, features)
             self._weights.update(self._features.weights)
         self._faint, self._clear = (
@@ -109,10 +109,9 @@ class TimbreLoss(Layer):
         ours, theirs = (self._peaks(x) for x in frames["partials"])
         gaps["peaks"] = time_mean(safe_sqrt((ours - theirs).square().sum(1)), counts["partials"])
         if self._modulation is not None:
-            steps = self._modulation.steps(
-                lengths_of(frames["transients"][0], counts["transients"])
-            )
-            ours, theirs = (self._modulation(x, steps) for x in frames["transients"])
+            fastest = frames["transients"]
+            steps = self._modulation.steps(lengths_of(fastest[0], counts["transients"]))
+            ours, theirs = (self._modulation(x, steps) for x in fastest)
             gaps["modulation"] = _mean_gap(ours, theirs, steps)
         if self._features is not None:
             gaps.update(self._features(a, b, *map(self._presence, frames["spectrum"]), lengths))
@@ -124,8 +123,8 @@ class TimbreLoss(Layer):
         Compressed one by one, the strongest channels get the weakest gradient, and a free waveform
         settles for bands of noise in place of its loudest partials.
         """
-        amplitudes = (frames + self._compressed_floor) ** (0.5 / _EXPONENT)
-        return amplitudes * amplitudes.square().sum(1, keepdim=True) ** (_EXPONENT - 0.5)
+        amplitudes: Tensor = (frames + self._compressed_floor).pow(0.5 / _EXPONENT)
+        return amplitudes * amplitudes.square().sum(1, keepdim=True).pow(_EXPONENT - 0.5)
 
     def _presence(self, frames: Tensor) -> Tensor:
         """(item, frame): 0 where a sound is too faint to have features, and 1 where it is clear."""
