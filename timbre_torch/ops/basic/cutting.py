@@ -9,7 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from timbre_torch.ops.running.modes import is_symbolic, is_transformed
+from timbre_torch.ops.running.modes import is_fixed, is_symbolic, is_transformed
 from timbre_torch.ops.running.pullback import with_adjoint
 
 # With more overlap, one slow operator beats a quick one for each hop.
@@ -36,8 +36,9 @@ def cut(signal: Tensor, size: int, hop: int, lead: int, count: int) -> Tensor:
 def overlap_add(pieces: Tensor, hop: int, lead: int, length: int) -> Tensor:
     """(..., piece, sample) to (..., time): the adjoint of `cut`."""
     count, parts = pieces.shape[-2], pieces.split(hop, -1)
-    spare = 1 if is_symbolic(length) else max(1, -(-(lead + length) // hop) - count)
-    hops = pieces.new_zeros(*pieces.shape[:-2], count + len(parts) + spare, hop)
+    covered = count + len(parts) - 1
+    rows = max(covered, -(-(lead + length) // hop)) if is_fixed(length) else covered + 2
+    hops = pieces.new_zeros(*pieces.shape[:-2], rows, hop)
     for delay, part in enumerate(parts):
         hops.narrow(-2, delay, count)[..., : part.shape[-1]].add_(part)
     return truncate(hops.flatten(-2)[..., lead:], length)
