@@ -188,3 +188,13 @@ def test_a_second_process_compiles_nothing(tmp_path):
         "print(len(raise_rows.stats.cache_hits))"
     )
     assert [python(code, NUMBA_CACHE_DIR=str(tmp_path)).strip() for _ in range(2)] == ["0", "1"]
+
+
+def test_a_number_from_another_file_renames_the_cache(monkeypatch):
+    """Numba compiles it in, and would go on loading the old code after an upgrade."""
+    loop = toy_kernel.raise_rows.py_func
+    monkeypatch.setattr(toy_kernel, "ORDER", 4, raising=False)
+    before = compiling._version(loop)
+    assert compiling._version(loop) == before
+    monkeypatch.setattr(toy_kernel, "ORDER", 6)
+    assert compiling._version(loop) != before

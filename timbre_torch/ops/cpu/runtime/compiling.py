@@ -7,6 +7,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Sequence
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -35,7 +36,7 @@ if sys.platform != "win32":  # a child must not inherit a compiler that is half 
 
 def kernel(loop: Function) -> Function:
     """Compile ``loop(start, stop, *arguments)``, which does those jobs. Call it through `run`."""
-    loop.__qualname__ += _RUNTIME_VERSION
+    loop.__qualname__ += _version(loop)
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(loop))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -93,6 +94,13 @@ class _Notice(event.Listener):
 
 
 _notice = _Notice()
-# Numba watches only a kernel's own file. This, in the cache's file names, covers the shared code.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_RUNTIME_VERSION = f"_{zlib.crc32(_SOURCES):08x}"
+
+
+def _version(loop: Callable[..., Any]) -> str:
+    """For the cache's file names, since Numba watches only a kernel's own file.
+
+    It covers the code in this folder, and the numbers that the kernel's file has imported.
+    """
+    numbers = [(name, x) for name, x in loop.__globals__.items() if isinstance(x, Number)]
+    return f"_{zlib.crc32(_SOURCES + repr(numbers).encode()):08x}"
