@@ -97,7 +97,7 @@ class Spectra:
 def _sum_of_products(folds: Tensor, table: Tensor) -> Tensor:
     """(..., block, fold, bin) by (filter, fold, bin) to (..., filter, block, bin)."""
     folds, table = folds.unsqueeze(-4), table[:, None]
-    if table.shape[-2] > (_MANY_FOLDS if is_tiled(table.device) else 2):
+    if table.shape[-2] > _MANY_FOLDS or not is_tiled(table.device):
         return (folds * table).sum(-2)
 
     def total(folds: Tensor, table: Tensor) -> Tensor:
