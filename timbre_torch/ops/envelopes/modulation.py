@@ -21,7 +21,7 @@ from timbre_torch.ops.envelopes.fluctuation import fluctuation_factors, intensit
 from timbre_torch.ops.filters.bank import EDGE_REACH, edge_taper
 from timbre_torch.ops.filters.plan import FilterPlan, Layout
 from timbre_torch.ops.running.tables import cached_tables
-from timbre_torch.ops.running.tiles import by_items, by_tiles
+from timbre_torch.ops.running.tiles import by_items, by_tiles, is_tiled
 
 EDGE_FADE = 0.03  # seconds
 
@@ -51,11 +51,12 @@ def slow_bands(
 
     `frames` is the grid of a signal at the frame rate. Where a frame is a whole number of samples,
     the envelopes are brought to that rate first, which makes their FFTs so many times shorter.
-    What aliases then is as faint as float32's rounding, so float64 does without.
+    What aliases then is as faint as float32's rounding, so float64 does without. So does a
+    GPU, where it would save a fortieth of the traffic, and cost launches and FFT plans.
     """
     count, valid = grid.count(envelopes.shape[-1]), _valid(envelopes, lengths, grid, 1)
     is_whole = grid.phases == 1 and grid.frame_rate == frames.sample_rate
-    if is_whole and envelopes.dtype == torch.float32:
+    if is_whole and envelopes.dtype == torch.float32 and is_tiled(envelopes.device):
         source, hop, lead, grid = spline_average(envelopes, grid.period), grid.period, LEAD, frames
     else:
         source, hop, lead = envelopes, 1, 0
