@@ -53,7 +53,7 @@ ONE_SHAPE = re.compile(
     r".*\((matlab|calibrated|refine|power|pcen)\)|.*\.(summary|spectrogram|forward\(b\))"
     r"|ERBletFilterbank|LateralInhibition|Roughness|CQT|CQTDeconvolution"
     r"|TemporalEnvelope|FramedSignal|(STFT|ERB|Gammatone)Spectrogram|SwipePitch|HarmonicPartials"
-    r"|GammachirpFilterbank|CenterSurround|TractAverage|Sharpness|Loudness\.stationary"
+    r"|GammachirpFilterbank|CenterSurround|TractAverage|Sharpness|Loudness\.stationary|TimbreLoss"
 )
 
 

@@ -46,7 +46,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=f"the result: {suffixes}")
     add(
         "--set",
-        type=_setting,
+        type=parse_setting,
         action="append",
         required=True,
         metavar="NAME=VALUE",
@@ -161,7 +161,7 @@ def _steer_file(options: argparse.Namespace) -> "Steering":
     return replace(saved, reasons=dict.fromkeys(saved.missed, lost) | result.reasons)
 
 
-def _setting(text: str) -> Setting:
+def parse_setting(text: str) -> Setting:
     name, _, value = (part.strip() for part in text.partition("="))
     relative = value.endswith("%")
     try:

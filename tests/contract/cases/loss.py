@@ -1,5 +1,7 @@
 """The loss takes two sounds of one length. Both are made from the signal, so both are checked."""
 
+from dataclasses import replace
+
 import torch
 
 import timbre_torch as tt
@@ -20,15 +22,16 @@ class LinedUpCase(Case):
         return named(layer(signal, wavering(signal), lengths))
 
 
-CASES = [
-    LinedUpCase(
-        "TimbreLoss",
-        tt.TimbreLoss,
-        gain={"output": 0.2},
-        options={"reduction": "none"},
-        bad_options={"modulation": -1, "features": ["warmth"], "floor": 0, "reduction": "max"},
-        framed=(),
-        learns=False,
-        floor=1e-8,
-    )
-]
+LOSS = LinedUpCase(
+    "TimbreLoss",
+    tt.TimbreLoss,
+    gain={"output": 0.2},
+    options={"reduction": "none"},
+    bad_options={"modulation": -1, "features": ["warmth"], "floor": 0, "reduction": "max"},
+    framed=(),
+    learns=False,
+    floor=1e-8,
+)
+# One over time, and one of the whole sound.
+FEATURES = ["toolbox.stft_power.centroid", "toolbox.stft_power.spread.median"]
+CASES = [replace(LOSS, traced=replace(LOSS, options={**LOSS.options, "features": FEATURES}))]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.status import Status
-from timbre_torch.cli.steer import Setting, _setting
+from timbre_torch.cli.steer import Setting, parse_setting
 from timbre_torch.cli.stimuli.options import COUNT, add_series_options
 from timbre_torch.core.defaults import MAX_GAIN_DB, STEPS, TOLERANCE
 
@@ -189,7 +189,7 @@ def _variation(text: str) -> Variation:
     parts = values.split(":" if is_range else ",")
     try:
         if len(parts) == 2 or (len(parts) > 2 and not is_range):
-            return Variation([_setting(f"{name}={part}") for part in parts], is_range)
+            return Variation([parse_setting(f"{name}={part}") for part in parts], is_range)
     except argparse.ArgumentTypeError:
         pass
     raise argparse.ArgumentTypeError(
