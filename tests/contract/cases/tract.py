@@ -49,6 +49,8 @@ MODEL = Case(
     framed=("cochleagram", "pulse", "tone"),
     # In silence, the tone tract reads the floor's slight curvature.
     levels=("cochleagram", "tone"),
+    # The logarithm of a share of 1 is 0, give or take float32's step of 1.2e-7.
+    least_scale=lambda name, _: 0.01 if name in ("pulsality", "tonality", "noisiness") else None,
     needs_whole_item="`floor_db` counts from the item's strongest cells",
 )
 CASES = [
