@@ -27,7 +27,7 @@ _CHUNK = 128  # points that are transposed at once
 def channel_spectra(blocks: Tensor, size: int, bins: int) -> Any:
     if fourier.plan(size) is None:
         return NotImplemented
-    return _to_spectra(blocks, blocks.new_ones(1, bins), size, bins)
+    return Kept(_to_spectra(blocks, blocks.new_ones(1, bins), size, bins), (), blocks)
 
 
 def channel_spectra_backward(slope: Tensor, blocks: Tensor, size: int, bins: int) -> list[Tensor]:
