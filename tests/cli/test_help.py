@@ -15,7 +15,7 @@ def help_of(*command):
     return text.getvalue()
 
 commands = re.findall(r"^    (\\w+)", help_of(), re.MULTILINE)
-assert "extract" in commands
+assert {"extract", "space"} <= set(commands)
 assert all(help_of(name).startswith(f"usage: timbre-torch {name}") for name in commands)
 print(*{name.partition(".")[0] for name in sys.modules})
 """
@@ -25,6 +25,7 @@ def test_help_imports_nothing_slow():
     """A command imports what does the work inside its `run`."""
     output = subprocess.check_output([sys.executable, "-c", EVERY_HELP], cwd=ROOT, text=True)
     slow = {"torch", "numpy", "numba", "pyarrow", "soundfile", "av", "matplotlib", "tqdm"}
+    slow |= {"scipy", "sklearn", "pandas"}
     assert not slow & set(output.split())
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from timbre_torch.cli import check, compare, extract, features, merge, notes, report, steer
 from timbre_torch.cli.outcome import say, silence, stand_in_for_closed_streams
+from timbre_torch.cli.spaces import command as space
 from timbre_torch.cli.status import Status
 from timbre_torch.cli.stimuli import morph, series
 from timbre_torch.core.version import VERSION
@@ -19,7 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (extract, merge, notes, features, report, steer, morph, series, compare, check):
+    analyses = (extract, merge, notes, features, report, space)
+    for command in (*analyses, steer, morph, series, compare, check):
         command.add_to(commands)
     options = parser.parse_args(arguments)
     try:

@@ -1,10 +1,15 @@
-"""Checking a matrix of listeners' dissimilarity ratings."""
+"""Checking a matrix of listeners' dissimilarity ratings, and finding the sounds that it names."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePath, PurePosixPath
 
 import numpy as np
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from timbre_torch.core.precision import Array
+from timbre_torch.corpus.inputs.discovery import SUFFIXES
 
 
 def pair_ratings(dissimilarity: Tensor | ArrayLike, count: int) -> Array:
@@ -27,3 +32,25 @@ def pair_ratings(dissimilarity: Tensor | ArrayLike, count: int) -> Array:
         raise ValueError("the diagonal is highest, so these are similarities; negate them")
     ratings: Array = both.filled(np.nan)
     return ratings
+
+
+def sounds_named(paths: Sequence[Path], name: str) -> list[int]:
+    """The paths that end in the name. Or else those that do but for case, accents or suffix."""
+
+    def folded(text: str) -> PurePosixPath:
+        return PurePosixPath(unicodedata.normalize("NFC", text).casefold().replace("\\", "/"))
+
+    def ending_in(end: PurePath, candidates: Iterable[PurePath]) -> list[int]:
+        return [
+            at for at, one in enumerate(candidates) if one.parts[-len(end.parts) :] == end.parts
+        ]
+
+    exact = ending_in(Path(name), paths) or [at for at, one in enumerate(paths) if one.stem == name]
+    if exact or not (wanted := folded(name)).stem:
+        return exact
+    loose = [folded(str(path)) for path in paths]
+    bare = [path.parent / path.stem for path in loose]
+    found = ending_in(wanted, loose) or ending_in(wanted, bare)
+    if not found and wanted.suffix in SUFFIXES:
+        return ending_in(wanted.parent / wanted.stem, bare)
+    return found

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from timbre_torch.core.checks import check_count
 from timbre_torch.studies.data.feature_tables import resolve_features, with_features
-from timbre_torch.studies.data.ratings import pair_ratings
+from timbre_torch.studies.data.ratings import pair_ratings, sounds_named
 from timbre_torch.studies.data.sounds import Sounds, check_column, list_sounds
 from timbre_torch.studies.statistics.scaling import metric_mds
 
@@ -85,10 +85,7 @@ def _matched(table: pd.DataFrame, matrix: pd.DataFrame) -> tuple[pd.DataFrame, A
     check_column(table, "path")
     paths, rows = [Path(path) for path in table["path"]], []
     for name in map(str, matrix.columns):
-        parts = Path(name).parts
-        found = [at for at, path in enumerate(paths) if path.parts[-len(parts) :] == parts] or [
-            at for at, path in enumerate(paths) if path.stem == name
-        ]
+        found = sounds_named(paths, name)
         if len(found) != 1:
             raise ValueError(f"dissimilarity names {name!r}, which fits {len(found)} of the sounds")
         rows += found

@@ -1,0 +1,1 @@
+"""``timbre-torch space``: a map of sounds, as a web page, a figure and a table."""
