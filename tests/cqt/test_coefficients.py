@@ -59,6 +59,25 @@ def test_coefficient_k_finds_harmonic_k_at_any_resolution(bins_per_octave, k):
     assert (coefficients[k - 1] / coefficients[0]).item() == pytest.approx(expected, rel=0.1)
 
 
+@pytest.mark.parametrize("pitch", [110, 220, 311])
+@pytest.mark.parametrize(
+    ("lower", "upper", "semitones", "coefficient"),
+    [(2, 3, 7, None), (3, 4, 5, None), (2, 4, 12, 2), (3, 6, 12, 2), (2, 6, 19, 3)],
+)
+def test_the_envelope_peaks_at_the_interval_between_partials(
+    pitch, lower, upper, semitones, coefficient
+):
+    sound = harmonic(((lower == HARMONICS) | (upper == HARMONICS)).double(), pitch)
+    coefficients, envelope, component = (one[:, 15] for one in CQTSEC(16000)(sound))
+    assert 3 + envelope[3:].argmax() == semitones
+    assert envelope[semitones] > 0.1 * envelope[0]
+    for k in {2, 3, lower, upper} - {coefficient}:
+        assert coefficients[k - 1] < 0.02 * coefficients[0]
+    if coefficient:
+        assert coefficients[coefficient - 1] == envelope[semitones]
+    assert component.argmax() == round(12 * math.log2(lower * pitch / 32.70))
+
+
 def test_the_options_reach_the_stages():
     model = CQTSEC(8000, coefficients=30, hop=0.05, min_frequency=55, refine=True)
     sound = note(0.4, 8000).double()

@@ -21,7 +21,11 @@ from timbre_torch.robust.weights import Presence
 
 _HARMONICS = 20
 FEATURES = tuple(
-    Feature(f"coefficient_{k}.{statistic}", "1", f"{meaning} of coefficient {k} over the first")
+    Feature(
+        f"coefficient_{k}.{statistic}",
+        "1",
+        f"{meaning} of coefficient {k} (partials in the ratio {k}:1) over the first",
+    )
     for statistic, meaning in (
         ("mean", "Power-weighted mean"),
         ("std", "Power-weighted standard deviation"),
@@ -29,9 +33,11 @@ FEATURES = tuple(
     for k in range(2, _HARMONICS + 1)
 )
 _FRAME_FEATURES = (
-    Feature("coefficient_1", "amplitude²", "The first coefficient"),
+    Feature("coefficient_1", "amplitude²", "The first coefficient, which follows the level"),
     *(
-        Feature(f"coefficient_{k}", "1", f"Coefficient {k} over the first")
+        Feature(
+            f"coefficient_{k}", "1", f"Coefficient {k} (partials in the ratio {k}:1) over the first"
+        )
         for k in range(2, _HARMONICS + 1)
     ),
 )
@@ -43,23 +49,27 @@ class CQTSECOutput(NamedTuple):
     """The coefficients, and the deconvolution that they come from."""
 
     coefficients: Tensor
-    """(..., coefficient, frame): the envelope at the harmonics (Eq. 6). Some are negative."""
+    """(..., coefficient, frame): the envelope at the ratios k:1 (Eq. 6). Some are negative."""
     envelope: Tensor
-    """(..., bin, frame): the spectral envelope, in the unit of the CQT's power (Eq. 5)."""
+    """(..., bin, frame): the envelope over intervals, in the unit of the CQT's power (Eq. 5)."""
     pitch: Tensor
     """(..., bin, frame): the pitch component (Eq. 5)."""
 
 
 class CQTSEC(FramedLayer, RobustAnalyser):
-    """Rafii's timbre feature: the power of each harmonic, without finding the pitch.
+    """Rafii's timbre feature: the intervals between a sound's partials, whatever its pitch.
+
+    Coefficient k measures pairs of partials whose frequencies are as k to 1, and the first follows
+    the level. Only where the fundamental is much the strongest partial does coefficient k follow
+    harmonic k. Harmonics 2 and 3 alone, a fifth apart, leave coefficients 2 and 3 near zero.
 
     Coefficients and envelope grow with the square of the gain. The pitch component and the 38
-    features of `summary` do not depend on it. The summary always reads the first 20 harmonics of
-    the unrefined envelope.
+    features of `summary` do not depend on it. The summary always reads the first 20 coefficients
+    of the unrefined envelope.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        coefficients: How many harmonics to read. Neighbours share a bin if the bins are too few.
+        coefficients: How many ratios to read. Neighbours share a bin if the bins are too few.
         hop: See `CQT`, also for the next four.
         min_frequency: The first bin.
         max_frequency: The end of the bins; by default Nyquist.

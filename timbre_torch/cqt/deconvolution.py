@@ -19,9 +19,9 @@ class Deconvolution(NamedTuple):
     """The two factors of Eq. 1."""
 
     envelope: Tensor
-    """(..., bin, frame): the spectrum moved down to the first bin, whatever its pitch."""
+    """(..., bin, frame): peaks at bin 0, and at the number of bins between any two partials."""
     pitch: Tensor
-    """(..., bin, frame): a peak near the fundamental, of height up to 1 whatever the level."""
+    """(..., bin, frame): a peak near the strongest partial, of up to 1 whatever the level."""
 
 
 class CQTDeconvolution(Layer):
@@ -29,6 +29,10 @@ class CQTDeconvolution(Layer):
 
     The input is any spectrogram with evenly spaced logarithmic frequencies; the paper's is the
     power of the `CQT`. Frames are padded with zeros to twice their length less one.
+
+    The modulus keeps the distances between partials and loses their places, as an autocorrelation
+    does. So the envelope is the spectrum moved down to the first bin only where the lowest partial
+    is much the strongest.
 
     A phase means nothing where the modulus vanishes, and its slope is unbounded there. So the
     pitch component fades to zero in silent frames, and leaves out bins that cancel.
