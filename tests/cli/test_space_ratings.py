@@ -18,6 +18,7 @@ NAMED = {
     "semicolons": "sep=;\n" + FULL.replace(",", ";").replace(".", ","),
     "tabs": FULL.replace(",", "\t").replace("\n", "\r\n"),
     "a title and a note": f"Mean ratings,,,,\nListeners,all\n,,,,\n{FULL}\nsee the log\n",
+    "a column of notes": FULL.replace(",d\n", ",d,notes\n").replace(",5\n", ",5,checked\n"),
     "a margin": "".join(f",{line},\n" for line in FULL.splitlines()),
     "lower": ",a,b,c,d\na,0\nb,1.5,0\nc,2,4,0\nd,3,5,6,0",
     "lower without a diagonal": ",a,b,c\nb,1.5,,\nc,2,4,\nd,3,5,6",

@@ -33,7 +33,7 @@ def save(space: Space, file: BinaryIO, format: str) -> None:
     )
     with style, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        _draw(space).savefig(file, format=format, dpi=300)
+        _draw(space).savefig(file, format=format, dpi=300, bbox_inches="tight")
     # Matplotlib warns of each missing letter.
     fonts = "the figure's font lacks letters of some names; an .svg figure keeps them"
     messages = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
@@ -104,6 +104,7 @@ def _draw_tree(ax: Axes, space: Space) -> None:
 
 
 def _scatter(ax: Axes, space: Space, points: Array, size: float) -> None:
+    layer = 4 if len(points) <= geometry.MOST_NAMED else 2.5  # over the text, unless in a crowd
     for label, (colour, shape) in geometry.marks(space).items():
         x, y = points[[sound.label == label for sound in space.sounds]].T
-        ax.scatter(x, y, size, color=colour, marker=_MARKERS[shape], linewidths=0, zorder=2.5)
+        ax.scatter(x, y, size, color=colour, marker=_MARKERS[shape], linewidths=0, zorder=layer)

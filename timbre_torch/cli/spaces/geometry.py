@@ -12,9 +12,9 @@ from timbre_torch.cli.spaces.space import Space
 from timbre_torch.core.precision import Array
 from timbre_torch.corpus.problems import WHOLE
 
-# Paul Tol's muted scheme, less its palest colours, stays distinct for colour-blind readers.
+# After Paul Tol's schemes, without the colours that are too pale for a small mark.
 _COLOURS = ("#332288", "#cc6677", "#117733", "#ddaa33", "#3399cc", "#882255", "#44aa99", "#aa4499")
-_SHAPES = ("circle", "square", "triangle", "diamond", "cross")
+_SHAPES = ("circle", "triangle", "square", "diamond", "cross")
 MOST_MARKS = len(_COLOURS) * len(_SHAPES)
 MOST_NAMED = 30  # sounds on a map
 _MARGIN, _LONGEST_ARROW = 1.2, 0.42
@@ -104,26 +104,30 @@ def _map(space: Space, axes: tuple[int, int]) -> Map:
 
     is_named = len(places) <= MOST_NAMED
     shafts = [0.5 + share * (tip - 0.5) for tip in tips for share in np.linspace(0.1, 0.95, 12)]
-    taken = [(point, _LETTER) for point in shafts]
-    descriptors = [
-        _caption(title, tip, 1 if tip[1] >= 0.5 else -1, taken)
-        for title, tip in zip(titles, tips, strict=True)
-    ]
-    taken += [(place, _LETTER) for place in places]
+    taken = [(point, _LETTER) for point in (*shafts, *(places if is_named else ()))]
+    # Names choose first: one that strays would seem to be another sound's.
     names = [
-        _caption(short_name(sound, 15), place, 1, taken)
+        _caption(short_name(sound, 15), place, np.ones(1), taken)
         for sound, place in zip(space.sounds, places, strict=True)
         if is_named
+    ]
+    descriptors = [
+        _caption(title, tip, np.copysign(np.arange(1, 3.5, 0.5), tip[1] - 0.5), taken)
+        for title, tip in zip(titles, tips, strict=True)
     ]
     return Map(axes, corner, side, places, tips, descriptors, names)
 
 
-def _caption(text: str, anchor: Array, up: int, taken: list[tuple[Array, float]]) -> Caption:
-    """Beside the anchor, where it covers least of the (centre, width) boxes. It joins those."""
+def _caption(text: str, anchor: Array, lines: Array, taken: list[tuple[Array, float]]) -> Caption:
+    """Beside the anchor, or so many `lines` above or below it.
+
+    It goes where it covers least of the (centre, width) boxes that are `taken`, and joins them.
+    """
     width = _LETTER * len(text)
-    beside, above = width / 2 + _LETTER * 1.3, up * _LINE
-    steps = [(0, above), (0, -above), (beside, 0), (-beside, 0)]
-    steps += [(across, rise) for rise in (above, -above) for across in (beside, -beside)]
+    beside, steps = width / 2 + _LETTER * 1.3, []
+    for above in _LINE * lines:
+        steps += [(0.0, above), (0, -above), (beside, 0), (-beside, 0)]
+        steps += [(across, rise) for rise in (above, -above) for across in (beside, -beside)]
     edge = np.array([width, _LINE]) / 2
 
     def covered(centre: Array) -> float:

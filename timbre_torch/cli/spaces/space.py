@@ -122,7 +122,7 @@ def _place(pairs: Array, dimensions: int) -> Array:
     if len(matrix) <= _MOST_FOR_RANDOM_STARTS:
         return scale * metric_mds(matrix, dimensions, seed=0)
     scaling = MDS(dimensions, metric="precomputed", init="classical_mds", n_init=1, eps=1e-7)
-    return scale * np.asarray(PCA(dimensions).fit_transform(scaling.fit_transform(matrix)))
+    return np.asarray(scale * PCA(dimensions).fit_transform(scaling.fit_transform(matrix)))
 
 
 def _unit(columns: Array) -> Array:

@@ -113,7 +113,6 @@ def _parse(rows: list[_Row], find: Finder, count: int) -> tuple[list[str] | None
         if any(map(_is_number, row.cells))
         or (has_row_names and find(row.cells[0]) and not any(map(_is_name, row.cells[1:])))
     ]
-    values = _values([_Row(line, cells[has_row_names:]) for line, cells in rows])
     down = [row.cells[0] for row in rows] if has_row_names else []
     has_corner = header and has_row_names and header[0] not in down and not find(header[0])
     across = header[1:] if has_corner else header
@@ -121,16 +120,21 @@ def _parse(rows: list[_Row], find: Finder, count: int) -> tuple[list[str] | None
         if repeated := first_repeated([name for name in names if name]):
             raise ValueError(f"it names {quoted(repeated)} twice")
 
+    rows = [_Row(line, cells[has_row_names:]) for line, cells in rows]
     if set(down) & set(across):
+        notes = [at for at, name in enumerate(across) if name not in down and not find(name)]
+        values = _values(rows, notes)
         if values.shape[1] > len(across):
             raise ValueError(f"it has {values.shape[1]} columns, but names {len(across)}")
         names = list(dict.fromkeys(across + down))
         matrix = np.full((len(names), len(names)), np.nan)
         places = [names.index(name) for name in down], [names.index(name) for name in across]
         matrix[np.ix_(places[0], places[1][: values.shape[1]])] = values
+        is_kept = np.isfinite(matrix).any(0) | [name in down or bool(find(name)) for name in names]
+        names, matrix = [*itertools.compress(names, is_kept)], matrix[np.ix_(is_kept, is_kept)]
     else:
         names = down or [name for name in across if name]
-        matrix = _square(values, len(names) or count)
+        matrix = _square(_values(rows), len(names) or count)
     counts = [[str(start + at) for at in range(count)] for start in (0, 1)]
     is_nameless = not names or (names in counts and not all(map(find, names)))
     return None if is_nameless else names, matrix
@@ -146,14 +150,15 @@ def _numbers_the_columns(rows: list[_Row], find: Finder, count: int) -> bool:
     return _is_number(corner) or (heads_the_rows and (len(names) == count or all(map(find, names))))
 
 
-def _values(rows: list[_Row]) -> Array:
+def _values(rows: list[_Row], notes: Sequence[int] = ()) -> Array:
+    """The columns in `notes` belong to no sound, so they may hold text."""
     lengths = [len(row.cells) for row in rows]
     # An upper triangle whose rows all start at the left margin.
     is_packed = all(a - b == 1 for a, b in itertools.pairwise(lengths))
     values, marks = np.full((len(rows), max(lengths)), np.nan), set()
     for at, (line, cells) in enumerate(rows):
         for column, cell in enumerate(cells, at * is_packed):
-            if _is_name(cell):
+            if _is_name(cell) and column not in notes:
                 raise ValueError(f"line {line} has {quoted(cell)} where a rating should be")
             if _is_number(cell):
                 marks |= set(cell) & set(".,")
