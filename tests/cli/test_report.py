@@ -1,9 +1,11 @@
 import base64
 import io
 import os
+import re
 from collections import defaultdict
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from tests.helpers import note
 from tests.tiers import quick_for
 from timbre_torch.cli import report as command
 from timbre_torch.cli.main import main
+from timbre_torch.cli.reports.excerpts import short_paths
 
 
 class Page(HTMLParser):
@@ -56,7 +59,7 @@ def test_a_page_holds_the_sound_its_picture_and_the_values_of_extract(report):
     page = Page("new/out.html")
     played, rate = soundfile.read(*page.embedded("audio"))
     np.testing.assert_array_equal(played, soundfile.read("note.wav")[0])
-    assert (rate, imread(*page.embedded("img")).shape[:2]) == (44100, (750, 1200))
+    assert (rate, imread(*page.embedded("img")).shape[:2]) == (44100, (1000, 1200))
     addresses = [a.get("src") or a.get("href") for tag in page.attributes.values() for a in tag]
     assert all(address.startswith("data:") for address in filter(None, addresses))
 
@@ -95,7 +98,48 @@ def test_a_name_that_is_not_utf8_is_escaped(report):
 @pytest.mark.slow
 def test_a_picture_stacks_the_sounds_of_a_folder(report, folder):
     assert report(folder, "-o", "out.PNG")[0] == 0
-    assert imread("out.PNG", "png").shape[:2] == (3 * 840, 1200)
+    assert imread("out.PNG", "png").shape[:2] == (3 * 1090, 1200)
+
+
+@pytest.mark.slow
+def test_a_pdf_has_a_page_a_sound_with_truetype_fonts_and_maps_as_images(report):
+    soundfile.write("$\\nope$.wav", note(0.3, 44100), 44100)
+    assert report(".", "-o", "out.pdf") == (0, "wrote 2 sounds to out.pdf\n")
+    pdf = Path("out.pdf").read_bytes()
+    assert re.findall(rb"/MediaBox \[ 0 0 (\d+)", pdf) == [b"504"] * 2
+    assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
+    assert pdf.count(b"/Subtype /Image") >= 2 * 5
+    assert len(pdf) < 2 * 500_000
+
+
+@pytest.mark.slow
+def test_an_svg_keeps_its_text_and_has_a_short_title(report):
+    Path("a/b").mkdir(parents=True)
+    Path("note.wav").rename("a/b/<&> $\\nope$\x01.wav")
+    assert report("a", "-o", "out.svg") == (0, "wrote 1 sound to out.svg\n")
+    svg = ElementTree.parse("out.svg")
+    texts = {one.text for one in svg.iterfind(".//{*}text")}
+    assert {"<&> $\\nope$\\x01.wav (0.500 s)", "Loudness (sone)", "Roughness (asper)"} <= texts
+    assert "220 Hz" in texts
+    assert len(svg.findall(".//{*}image")) >= 5
+    assert Path("out.svg").stat().st_size < 800_000
+
+
+def test_titles_drop_only_the_folders_that_all_sounds_share():
+    for paths, expected in [
+        (["/data/oboe/c4.wav"], ["c4.wav"]),
+        (["/data/oboe/c4.wav", "/data/oboes/c4.wav"], ["oboe/c4.wav", "oboes/c4.wav"]),
+        (["/data/c4.wav", "c4.wav"], ["/data/c4.wav", "c4.wav"]),
+    ]:
+        assert list(map(Path, short_paths(paths).values())) == list(map(Path, expected))
+
+
+@pytest.mark.slow
+def test_a_page_keeps_the_whole_path_below_a_short_title(report):
+    path = Path("note.wav").absolute()
+    assert report(path, "-o", "out.html", "--sets", "cqt")[0] == 0
+    page = Page("out.html")
+    assert (page.texts["h2"], page.texts["p"]) == (["note.wav"], [f"{path}: 0.500 s"])
 
 
 @pytest.mark.slow
@@ -137,12 +181,13 @@ def test_a_file_is_replaced_only_if_asked_and_only_by_a_report(report):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        (["-o", "out.pdf"], 2, "must end in .html or .png"),
+        (["-o", "out.jpg"], 2, "must end in .html, .png, .pdf or .svg"),
         (["-o", "out.png", "--start", "-1"], 2, "--start must be"),
         (["-o", "out.png", "--start", "2", "--end", "1"], 2, "--end must lie after"),
         (["-o", "out.png", "--end", "nan"], 2, "--end must lie after"),
         (["-o", "out.png", "--start", "9"], 1, "ends at 0.5 s, before the start"),
         (["many", "-o", "out.png"], 2, "at most 12 sounds, got 13"),
+        (["many", "-o", "out.pdf"], 2, "at most 12 sounds, got 13"),
     ],
 )
 def test_bad_options_are_named(report, arguments, status, message):

@@ -105,14 +105,42 @@ def test_the_deconvolution_lies_at_the_pitch_and_its_harmonics():
     assert coefficients.get_coordinates()[row : row + 2, 0, 1].mean() == 3
 
 
-def test_tones_are_red_and_pulses_blue():
+def test_pulses_are_red_and_tones_blue_as_in_the_paper():
     sound = burst()
     sound[4000] = 5
     ax = plot.tracts(sound, RATE)
     assert highest_cell(ax)[1] == pytest.approx(1000, rel=0.1)
     assert highest_cell(ax, -1)[0] == pytest.approx(0.25, abs=0.03)
-    red, _, blue, _ = ax.collections[0].to_rgba(20)
-    assert red > blue
+    mesh = ax.collections[0]
+    pulse, tonal = mesh.to_rgba(np.array([mesh.get_array().min(), mesh.get_array().max()]))
+    assert (pulse[:3].argmax(), tonal[:3].argmax()) == (0, 2)
+
+
+def test_a_logarithmic_spectrogram_holds_the_same_cells_but_for_0_hz():
+    linear, log = (plot.spectrogram(burst(), RATE, frequency_axis=x) for x in ("linear", "log"))
+    assert (linear.get_yscale(), log.get_yscale()) == ("linear", "log")
+    assert highest_cell(log) == pytest.approx([0.75, 1000], rel=0.03)
+    np.testing.assert_allclose(
+        log.collections[0].get_array(), linear.collections[0].get_array()[1:]
+    )
+    with pytest.raises(ValueError, match="frequency_axis must be one of 'linear', 'log'"):
+        plot.spectrogram(burst(), RATE, frequency_axis="mel")
+
+
+def test_the_attack_is_marked_from_a_tenth_of_a_ramp_to_its_top():
+    time = torch.arange(RATE) / RATE
+    sound = tone(1000, 1, RATE) * ((time - 0.3) / 0.2).clamp(0, 1) * (1 - time).clamp(0, 0.5)
+    (mark,) = plot.attack(sound, RATE).patches
+    assert [mark.get_x(), mark.get_x() + mark.get_width()] == pytest.approx([0.32, 0.5], abs=0.015)
+    assert not plot.attack(0 * sound, RATE).patches
+
+
+@pytest.mark.parametrize("conventions", ["paper", "matlab"])
+def test_the_marked_attack_is_the_descriptor(conventions):
+    sound, layer = note(0.5, RATE), tt.TimbreToolbox(RATE, conventions=conventions)
+    (mark,) = plot.attack(sound, RATE, layer=layer).patches
+    expected = 10 ** layer.summary(sound, names=["envelope.log_attack_time"]).item()
+    assert mark.get_width() == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_tremolo_lies_at_its_rate():
@@ -195,6 +223,31 @@ def test_the_overview_has_a_view_of_each_model_on_one_time_axis():
     views = plot.overview(burst(), RATE).axes
     assert len({ax.get_title() for ax in views}) == 6
     assert {ax.get_xlim() for ax in views[:5]} == {(0, 1.15)}
+
+
+def test_the_detailed_overview_shows_clicks_and_curves_at_the_given_level():
+    sound = burst()
+    sound[4000] = 3
+    views = plot.overview(sound, RATE, detailed=True, full_scale_db=70).axes
+    shown = {ax.get_title(): ax for ax in views}
+    assert (len(shown), len(shown["Waveform"].patches)) == (8, 1)
+    assert shown["Spectrogram"].get_yscale() == "log"
+    mesh = shown["Cochleagram"].collections[0]
+    assert np.ma.median(mesh.norm(mesh.get_array())[:, 25]) > 0.3
+    for title, curve in {
+        "Roughness": tt.AuditoryModel(RATE, full_scale_db=70)(sound).roughness,
+        "Loudness": tt.Loudness(RATE, full_scale_db=70)(sound).sone,
+    }.items():
+        np.testing.assert_allclose(shown[title].lines[0].get_ydata(), curve, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("sets", "count"), [(["mps"], 2), (["auditory"], 4), (["auditory", "psychoacoustic"], 8)]
+)
+def test_the_detailed_overview_shows_only_its_sets_and_nothing_twice(sets, count):
+    views = plot.overview(note(0.2, RATE), RATE, sets=sets, detailed=True).axes
+    assert len(views) == len({ax.get_title() for ax in views}) == count
+    assert not views[0].patches
 
 
 def test_a_sensitivity_map_lies_where_the_energy_is():

@@ -24,8 +24,9 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser = commands.add_parser(
         "report",
         help="draw sounds through all five models, as a picture or a web page",
-        description="Write the waveform, a view from each of the five models and the main "
-        "descriptors of each sound. A web page also has a player, and needs no other file.",
+        description="Write the waveform with its attack, a view from each of the five models, the "
+        "roughness and loudness, and the main descriptors of each sound. A web page also has a "
+        "player, and needs no other file. PDF and SVG are sized for a paper.",
         epilog="The exit status is 0 if every file is in the report, 3 if only some are, 1 if none "
         "is or OUT cannot be written, and 2 for a bad option.",
         allow_abbrev=False,
@@ -33,7 +34,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     parser.set_defaults(run=run)
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="audio files, or folders of them")
-    add("-o", "--output", required=True, metavar="OUT", help="a .html or .png file")
+    add("-o", "--output", required=True, metavar="OUT", help="a .html, .png, .pdf or .svg file")
     add("--start", type=float, default=0.0, metavar="SECONDS", help="where to begin (default: 0)")
     add("--end", type=float, metavar="SECONDS", help=f"where to stop (default: {_USUAL} s later)")
     add(
@@ -59,9 +60,10 @@ def run(options: argparse.Namespace) -> Status:
     from timbre_torch.features.summaries import DEFAULT_SETS
 
     output, start = Path(options.output), check_range("--start", options.start, 0)
-    writers = {".html": page.write, ".htm": page.write, ".png": picture.write}
+    pictures = {".png": picture.write, ".pdf": picture.write_pdf, ".svg": picture.write_svg}
+    writers = {".html": page.write, ".htm": page.write, **pictures}
     if (write := writers.get(output.suffix.lower())) is None:
-        raise ValueError(f"the output must end in .html or .png; got {output.name!r}")
+        raise ValueError(f"the output must end in .html, .png, .pdf or .svg; got {output.name!r}")
     if options.end is not None and not start < options.end <= start + _LONGEST:
         raise ValueError(f"--end must lie after --start, by at most {_LONGEST} s")
     end = start + _USUAL if options.end is None else options.end
@@ -71,7 +73,7 @@ def run(options: argparse.Namespace) -> Status:
         tuple(dict.fromkeys(sets)), check_full_scale(options.full_scale_db)
     )
     files, unlisted = find_audio(options.files)
-    if write is picture.write and len(files) > _MOST_IN_A_PICTURE:
+    if write is not page.write and len(files) > _MOST_IN_A_PICTURE:
         raise ValueError(
             f"a picture holds at most {_MOST_IN_A_PICTURE} sounds, got {len(files)}; write .html"
         )
@@ -82,6 +84,7 @@ def run(options: argparse.Namespace) -> Status:
         say(f"failed: {failure}")
 
     def readable() -> Iterator[excerpts.Excerpt]:
+        short_paths = excerpts.short_paths(files)
         for path in tqdm(files, unit="file", disable=None, leave=False):
             try:
                 channels = excerpts.read(path, start, end, cutting, contents)
@@ -91,14 +94,14 @@ def run(options: argparse.Namespace) -> Status:
                 continue
             if channels[0].goes_on and options.end is None:
                 say(f"warning: {path} is shown up to {end:g} s; choose with --start and --end")
-            yield from channels
+            yield from (one._replace(short_path=short_paths[path]) for one in channels)
 
     found = readable()
     if (first := next(found, None)) is None:
         say("timbre-torch: error: no file could be analysed")
         return Status.FAILURE
     sounds: Iterable[excerpts.Excerpt] = itertools.chain([first], found)
-    if write is picture.write:
+    if write is not page.write:
         sounds = list(itertools.islice(sounds, _MOST_IN_A_PICTURE + 1))
         if len(sounds) > _MOST_IN_A_PICTURE:
             raise ValueError(f"a picture holds at most {_MOST_IN_A_PICTURE} channels; write .html")

@@ -2,7 +2,8 @@
 
 Each takes one ``waveform`` (time,), as a tensor or an array, and its ``sample_rate``. It draws into
 ``ax``, or into a new figure, and returns the axes. ``layer`` takes the place of the default layer,
-so that other options, or trained weights, can be shown.
+so that other options, or trained weights, can be shown. The functions for the studies take a
+study's result in place of the sound, and `save` writes a figure for a paper.
 """
 
 from timbre_torch.plot.auditory import (
@@ -21,7 +22,15 @@ from timbre_torch.plot.psychoacoustics import (
     sharpness,
     specific_loudness,
 )
+from timbre_torch.plot.saving import save
+from timbre_torch.plot.studies import (
+    confusion_matrix,
+    descriptor_dendrogram,
+    diagnostic_mask,
+    similarity_matrix,
+)
 from timbre_torch.plot.toolbox import (
+    attack,
     descriptor,
     energy_envelope,
     erb_spectrogram,
@@ -33,15 +42,19 @@ from timbre_torch.plot.tract import cochleagram, tracts
 from timbre_torch.plot.views import overview
 
 __all__ = [
+    "attack",
     "auditory_envelope",
     "auditory_spectrogram",
     "auditory_spectrum",
     "cochleagram",
+    "confusion_matrix",
     "cqt",
     "cqt_coefficients",
     "cqt_envelope",
     "cqt_pitch",
     "descriptor",
+    "descriptor_dendrogram",
+    "diagnostic_mask",
     "dissonance",
     "energy_envelope",
     "erb_spectrogram",
@@ -51,8 +64,10 @@ __all__ = [
     "overview",
     "partials",
     "roughness",
+    "save",
     "sensitivity",
     "sharpness",
+    "similarity_matrix",
     "specific_loudness",
     "spectrogram",
     "texture_plane",

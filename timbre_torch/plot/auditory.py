@@ -73,4 +73,4 @@ def roughness(
     layer, sound = prepare(waveform, sample_rate, layer, AuditoryModel)
     instantaneous = layer(sound).roughness
     ax = drawing.axes(ax, "Roughness", TIME, "Roughness (asper)")
-    return drawing.curve(ax, instantaneous, layer.frame_rate)
+    return drawing.from_zero(drawing.curve(ax, instantaneous, layer.frame_rate), 0.1)

@@ -27,11 +27,15 @@ def cqt(
 def cqt_coefficients(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: CQTSEC | None = None
 ) -> Axes:
-    """The envelope coefficients in decibels. Negative ones are drawn at the floor."""
+    """The envelope coefficients in decibels. Negative ones are drawn at the floor.
+
+    Row k shows pairs of partials whose frequencies are as k to 1, and row 1 the level.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     levels, times = Cells.of(layer(sound).coefficients, layer.frame_rate).in_decibels()
-    ax = drawing.axes(ax, "CQT envelope coefficients", TIME, "Harmonic")
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax = drawing.axes(ax, "CQT-SEC", TIME, "Ratio between partials")
+    ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    ax.yaxis.set_major_formatter("{x:g}:1")
     return drawing.paint(
         ax, levels, times, np.arange(0.5, len(levels) + 1, dtype=np.float64), BELOW_PEAK
     )
@@ -41,11 +45,14 @@ def cqt_coefficients(
 def cqt_envelope(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: CQTSEC | None = None
 ) -> Axes:
-    """The spectral envelope in decibels. Negative values are drawn at the floor."""
+    """The spectral envelope in decibels. Negative values are drawn at the floor.
+
+    It peaks at the intervals between partials, whether or not one of them is the fundamental.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     levels, times = Cells.of(layer(sound).envelope, layer.frame_rate).in_decibels()
     octaves = (np.arange(len(levels) + 1) - 0.5) / layer.cqt.bins_per_octave
-    ax = drawing.axes(ax, "CQT spectral envelope", TIME, "Octaves above the pitch")
+    ax = drawing.axes(ax, "CQT envelope", TIME, "Interval between\npartials (octaves)")
     return drawing.paint(ax, levels, times, octaves, BELOW_PEAK)
 
 

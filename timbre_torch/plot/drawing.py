@@ -11,12 +11,14 @@ from matplotlib.ticker import FixedLocator, LogLocator, NullLocator, StrMethodFo
 from torch import Tensor
 
 from timbre_torch.core.precision import Array
+from timbre_torch.corpus.problems import printable
 from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 from timbre_torch.plot.inputs import to_array
 
 Spacing: TypeAlias = Literal["linear", "log", "erb"]
 
 FREQUENCY, TIME = "Frequency (Hz)", "Time (s)"
+RATE, SCALE = "Rate (Hz)", "Scale (cycles/kHz)"
 RANGE_DB = 80
 MOST_COLUMNS = 2000
 _ERB_TICKS = (100, 300, 1000, 3000, 10000, 30000)
@@ -24,6 +26,7 @@ _ERB_TICKS = (100, 300, 1000, 3000, 10000, 30000)
 
 class Colours(NamedTuple):
     label: str
+    """Of the key. Without one, no key is drawn."""
     low: float
     high: float
     palette: str = "magma"
@@ -66,12 +69,19 @@ def below_peak(power: Array) -> Array:
     return np.asarray(10 * np.log10(relative.clip(10 ** (-RANGE_DB / 10))))
 
 
-def axes(ax: Axes | None, title: str, x: str, y: str) -> Axes:
+def legible(name: str) -> str:
+    """With escapes for the control characters, which no font has and no SVG may hold."""
+    return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in printable(name))
+
+
+def axes(
+    ax: Axes | None, title: str, x: str, y: str, *, size: tuple[float, float] = (8, 3)
+) -> Axes:
     if ax is None:
         # Only here, since the command must work without a window system or pyplot's state.
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(8, 3), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
     ax.set(title=title, xlabel=x, ylabel=y)
@@ -86,11 +96,18 @@ def curve(ax: Axes, values: Tensor, frame_rate: float, label: str | None = None)
     return ax
 
 
+def from_zero(ax: Axes, least_top: float) -> Axes:
+    """The axis reaches `least_top` at least, so that a trace of a quantity looks like one."""
+    ax.set_ylim(0, max(ax.dataLim.y1 * 1.05, least_top))
+    return ax
+
+
 def paint(ax: Axes, values: Array, columns: Array, rows: Array, colours: Colours) -> Axes:
     """Fill the cells between the edges `columns` and `rows`."""
     label, low, high, palette = colours
     mesh = ax.pcolormesh(columns, rows, values, cmap=palette, vmin=low, vmax=high, rasterized=True)
-    add_key(ax, mesh, label)
+    if label:
+        add_key(ax, mesh, label)
     return ax
 
 

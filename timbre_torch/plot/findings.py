@@ -1,4 +1,4 @@
-"""Pictures of what the studies return."""
+"""Sensitivity maps, and sounds on the plane of two features."""
 
 import itertools
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from timbre_torch.corpus.problems import printable
 from timbre_torch.plot import drawing
 from timbre_torch.plot.drawing import FREQUENCY, TIME, Cells, Colours
 from timbre_torch.plot.inputs import to_array
@@ -50,7 +49,7 @@ def texture_plane(
         ax.scatter(across[classes == one], upwards[classes == one], 18, marker=marker)
         for one, marker in zip(np.unique(classes), itertools.cycle("os^vDPX"))
     ]
-    entries = [printable(one) for one in np.unique(classes)]
+    entries = [drawing.legible(one) for one in np.unique(classes)]
     legend = ax.legend(dots, entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -20,5 +20,5 @@ def modulation_spectrum(
     layer, sound = prepare(waveform, sample_rate, layer, ModulationPowerSpectrum)
     levels = drawing.below_peak(to_array(layer(sound)) ** 2)
     rates, scales = (drawing.edges_of(to_array(axis)) for axis in (layer.rates, layer.scales))
-    ax = drawing.axes(ax, "Modulation power spectrum", "Rate (Hz)", "Scale (cycles/kHz)")
+    ax = drawing.axes(ax, "Modulation spectrum", drawing.RATE, drawing.SCALE)
     return drawing.paint(ax, levels, rates, scales, drawing.BELOW_PEAK)

@@ -70,8 +70,5 @@ def dissonance(
 def _from_zero(
     ax: Axes | None, values: Tensor, layer: FramedLayer, title: str, unit: str, least_top: float
 ) -> Axes:
-    """The axis reaches `least_top` at least, so that a trace of a quantity looks like one."""
     ax = drawing.axes(ax, title, TIME, f"{title} ({unit})" if unit else title)
-    drawing.curve(ax, values, layer.frame_rate)
-    ax.set_ylim(0, max(ax.get_ylim()[1], least_top))
-    return ax
+    return drawing.from_zero(drawing.curve(ax, values, layer.frame_rate), least_top)

@@ -1,12 +1,14 @@
 """The representations and descriptors of the Timbre Toolbox."""
 
 import math
+from typing import Literal
 
 import numpy as np
 import torch
 from matplotlib.axes import Axes
 
-from timbre_torch.core.checks import check_audio_rate
+from timbre_torch.core.checks import check_audio_rate, check_choice
+from timbre_torch.core.precision import Array
 from timbre_torch.plot import drawing
 from timbre_torch.plot.drawing import BELOW_PEAK, FREQUENCY, RANGE_DB, TIME, Cells
 from timbre_torch.plot.inputs import Sound, one_sound, prepare, to_array
@@ -20,14 +22,44 @@ from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 def waveform(waveform: Sound, sample_rate: float, *, ax: Axes | None = None) -> Axes:
     """The samples. Of a long sound, the lowest and the highest in each short stretch."""
-    samples, rate = to_array(one_sound(waveform)), check_audio_rate(sample_rate)
+    return _samples(ax, to_array(one_sound(waveform)), check_audio_rate(sample_rate))
+
+
+@torch.no_grad()
+def attack(
+    waveform: Sound,
+    sample_rate: float,
+    *,
+    ax: Axes | None = None,
+    layer: TimbreToolbox | None = None,
+) -> Axes:
+    """The waveform, with marks at the start and the end of the attack, as the toolbox finds it.
+
+    The envelope that times the attack is drawn too. It lags the waveform, by 6 ms by default.
+    """
+    layer, sound = prepare(waveform, sample_rate, layer, TimbreToolbox)
+    envelope, frame_rate = layer.fast_envelope(sound), layer.fast_envelope.frame_rate
+    rise = layer._settings.envelope_shape(envelope[None], frame_rate, None).rise
+    start, end = (float(frame) / frame_rate for frame in (rise.start, rise.end))
+    ax = _samples(ax, to_array(sound), layer.sample_rate, "0.7")
+    drawing.curve(ax, envelope, frame_rate, label="Envelope")
+    if sound.any():
+        label = f"Attack, {1000 * (end - start):.0f} ms"
+        ax.axvspan(start, end, facecolor=("C1", 0.15), edgecolor="C1", zorder=3, label=label)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.2 * (high - low), high)  # room for the legend
+    ax.legend(loc="lower right", ncols=2, fontsize="small", frameon=False, borderaxespad=0)
+    return ax
+
+
+def _samples(ax: Axes | None, samples: Array, rate: float, colour: str | None = None) -> Axes:
     step, times = math.ceil(len(samples) / drawing.MOST_COLUMNS), np.arange(len(samples)) / rate
     if step > 2:
         starts = np.arange(0, len(samples), step)
         extremes = [extreme.reduceat(samples, starts) for extreme in (np.minimum, np.maximum)]
         times, samples = times[starts].repeat(2), np.column_stack(extremes).ravel()
     ax = drawing.axes(ax, "Waveform", TIME, "Amplitude")
-    ax.plot(times, samples, linewidth=0.6)
+    ax.plot(times, samples, linewidth=0.6, color=colour)
     ax.margins(x=0)
     return ax
 
@@ -54,12 +86,15 @@ def spectrogram(
     *,
     ax: Axes | None = None,
     layer: STFTSpectrogram | None = None,
+    frequency_axis: Literal["linear", "log"] = "linear",
 ) -> Axes:
-    """The short-term Fourier transform in decibels, on a linear axis."""
+    """The short-term Fourier transform in decibels. A logarithmic axis has no place for 0 Hz."""
+    first = int(check_choice("frequency_axis", frequency_axis, ("linear", "log")) == "log")
     layer, sound = prepare(waveform, sample_rate, layer, STFTSpectrogram)
-    cells = Cells.of(to_array(layer(sound)) ** (1 if layer.power else 2), layer.frame_rate)
+    power = to_array(layer(sound))[first:] ** (1 if layer.power else 2)
+    cells = Cells.of(power, layer.frame_rate).in_decibels()
     ax = drawing.axes(ax, "Spectrogram", TIME, FREQUENCY)
-    return drawing.paint_bands(ax, cells.in_decibels(), layer.frequencies, "linear", BELOW_PEAK)
+    return drawing.paint_bands(ax, cells, layer.frequencies[first:], frequency_axis, BELOW_PEAK)
 
 
 @torch.no_grad()
@@ -94,6 +129,7 @@ def partials(
     times, hertz = np.nonzero(shown)[1] / layer.frame_rate, to_array(found.frequencies)[shown]
     ax = drawing.axes(ax, "Harmonic partials", TIME, FREQUENCY)
     dots = ax.scatter(times, hertz, 6, levels[shown], cmap="magma_r", vmin=-RANGE_DB, vmax=0)
+    dots.set_rasterized(True)
     drawing.add_key(ax, dots, BELOW_PEAK.label)
     ax.set(xlim=(0, len(sound) / sample_rate), ylim=(0, None))
     return ax

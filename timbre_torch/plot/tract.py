@@ -12,7 +12,7 @@ from timbre_torch.tract.filterbank import GammachirpFilterbank
 from timbre_torch.tract.gammachirp import peak_of
 from timbre_torch.tract.model import TractFeatures
 
-_TONE_OVER_PULSE = Colours("Tone minus pulse (dB)", -20, 20, "RdBu_r")
+_TONE_OVER_PULSE = Colours("Tone minus pulse (dB)", -20, 20, "RdBu")
 
 
 @torch.no_grad()
@@ -46,7 +46,7 @@ def tracts(
     ax: Axes | None = None,
     layer: TractFeatures | None = None,
 ) -> Axes:
-    """The valid channels of `TractFeatures`: tones in red, pulses in blue, and noise in white."""
+    """The valid channels of `TractFeatures`: pulses red, tones blue and noise white."""
     layer, sound = prepare(waveform, sample_rate, layer, TractFeatures)
     out, valid = layer(sound), layer.valid_channels
     cells = Cells.of((out.tone - out.pulse)[valid], layer.frame_rate)

@@ -1,12 +1,21 @@
 """One sound through several models."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from timbre_torch.core.checks import check_audio_rate, check_choice, check_full_scale, check_names
+from timbre_torch.auditory.cochleagram import Cochleagram
+from timbre_torch.auditory.model import AuditoryModel
+from timbre_torch.core.checks import (
+    check_audio_rate,
+    check_choice,
+    check_flag,
+    check_full_scale,
+    check_names,
+)
 from timbre_torch.features.summaries import DEFAULT_SETS
 from timbre_torch.plot import auditory, constant_q, mps, psychoacoustics, toolbox, tract
 from timbre_torch.plot.inputs import Sound, one_sound
@@ -30,7 +39,14 @@ _VIEWS: dict[str, tuple[_View, ...]] = {
         psychoacoustics.dissonance,
     ),
 }
+# Lateral inhibition removes whatever has a flat spectrum, such as a click. A cochleagram keeps it.
+_DETAILED_VIEWS: dict[str, tuple[_View, ...]] = _VIEWS | {
+    "auditory": (tract.cochleagram,),
+    "toolbox": (partial(toolbox.spectrogram, frequency_axis="log"),),
+}
+_AUDITORY_CURVES: tuple[_View, ...] = auditory.roughness, psychoacoustics.loudness
 _NEED_THE_LEVEL: dict[_View, Callable[..., Any]] = {
+    auditory.roughness: AuditoryModel,
     psychoacoustics.specific_loudness: Loudness,
     psychoacoustics.loudness: Loudness,
     psychoacoustics.sharpness: Sharpness,
@@ -45,25 +61,33 @@ def overview(
     figure: FigureBase | None = None,
     sets: Sequence[str] | None = None,
     full_scale_db: float | None = None,
+    detailed: bool = False,
 ) -> Figure:
     """The waveform and one view from each of the five models, in `figure` or in a new one.
 
     `sets` chooses others. ``"psychoacoustic"`` has five views, which follow `full_scale_db`.
 
+    `detailed` gives the picture of ``timbre-torch report``. With ``"toolbox"``, it marks the attack
+    and has a logarithmic frequency axis. With ``"auditory"``, it shows a `Cochleagram` in place of
+    the inhibited spectrogram, and adds roughness and loudness, which follow `full_scale_db` too.
+
     Returns:
         The whole figure, also if `figure` is a subfigure.
     """
     sound, sample_rate = one_sound(waveform), check_audio_rate(sample_rate)
-    views, full_scale_db = _views_of(sets), check_full_scale(full_scale_db)
+    views = _views_of(sets, check_flag("detailed", detailed))
+    full_scale_db = check_full_scale(full_scale_db)
     if figure is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=size_of(sets), layout="constrained")
+        figure = pyplot.figure(figsize=size_of(sets, detailed=detailed), layout="constrained")
     grid = figure.add_gridspec(-(-len(views) // 2), 2)
     for place, draw in enumerate(views):
         ax, options = figure.add_subplot(grid[place]), {}
         if kind := _NEED_THE_LEVEL.get(draw):
             options["layer"] = kind(sample_rate, full_scale_db=full_scale_db).to(sound.device)
+        elif draw is tract.cochleagram:
+            options["layer"] = Cochleagram(sample_rate).to(sound.device)
         draw(sound, sample_rate, ax=ax, **options)
         if draw is not mps.modulation_spectrum:
             ax.set_xlim(0, len(sound) / sample_rate)
@@ -71,14 +95,16 @@ def overview(
     return whole
 
 
-def size_of(sets: Sequence[str] | None) -> tuple[float, float]:
+def size_of(sets: Sequence[str] | None, *, detailed: bool = False) -> tuple[float, float]:
     """Of an `overview`, in inches."""
-    return _WIDTH, _ROW_HEIGHT * -(-len(_views_of(sets)) // 2)
+    return _WIDTH, _ROW_HEIGHT * -(-len(_views_of(sets, detailed)) // 2)
 
 
-def _views_of(sets: Sequence[str] | None) -> list[_View]:
+def _views_of(sets: Sequence[str] | None, detailed: bool) -> list[_View]:
     names = DEFAULT_SETS if sets is None else check_names("sets", sets)
-    return [
-        toolbox.waveform,
-        *(x for one in names for x in _VIEWS[check_choice("sets", one, _VIEWS)]),
-    ]
+    of_set = _DETAILED_VIEWS if detailed else _VIEWS
+    views = [view for one in names for view in of_set[check_choice("sets", one, of_set)]]
+    if detailed and "auditory" in names:
+        views += [curve for curve in _AUDITORY_CURVES if curve not in views]
+    first: _View = toolbox.attack if detailed and "toolbox" in names else toolbox.waveform
+    return [first, *views]

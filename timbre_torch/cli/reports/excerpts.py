@@ -1,7 +1,10 @@
 """The stretch of a file that a report shows, and its main descriptors."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cache
+from itertools import takewhile
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
@@ -63,10 +66,18 @@ class Excerpt(NamedTuple):
     channel: int | None
     """None for the mix."""
     contents: Contents
+    short_path: str | None = None
 
     @property
     def name(self) -> str:
-        return printable(self.path) + (f", channel {self.channel}" if self.channel else "")
+        return self._named(self.path)
+
+    @property
+    def short_name(self) -> str:
+        return self._named(self.short_path or self.path)
+
+    def _named(self, path: str) -> str:
+        return printable(path) + (f", channel {self.channel}" if self.channel else "")
 
     @property
     def extent(self) -> str:
@@ -75,6 +86,14 @@ class Excerpt(NamedTuple):
         if self.start == 0 and not self.goes_on:
             return whole
         return f"{whole}, from {self.start:g} s to {self.start + duration:g} s of the file"
+
+
+def short_paths(paths: Sequence[str]) -> dict[str, str]:
+    """Each path without the folders that all share."""
+    parts = [Path(path).parts for path in paths]
+    levels = zip(*(one[:-1] for one in parts), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
+    return {path: str(Path(*one[shared:])) for path, one in zip(paths, parts, strict=True)}
 
 
 def read(

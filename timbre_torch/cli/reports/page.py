@@ -9,11 +9,11 @@ from typing import BinaryIO
 from matplotlib.figure import Figure
 
 from timbre_torch.cli.reports.excerpts import SAMPLE_RATE, Excerpt
-from timbre_torch.cli.reports.picture import DPI
+from timbre_torch.cli.reports.picture import DPI, draw_views
 from timbre_torch.cli.sound_files import Encoding
 from timbre_torch.core.version import VERSION
 from timbre_torch.corpus.problems import AudioFileError, printable
-from timbre_torch.plot.views import overview, size_of
+from timbre_torch.plot.views import size_of
 
 _AUDIO = Encoding("FLAC", "PCM_16", 16)
 _HEAD = """<!doctype html>
@@ -28,7 +28,7 @@ _HEAD = """<!doctype html>
   body { font: 16px/1.4 system-ui, sans-serif; color: #1c1c1c; background: white;
     max-width: 1200px; margin: auto; padding: 1rem; }
   section { border-top: 1px solid #ccc; margin-block: 1.5rem; }
-  h2, li { white-space: pre-wrap; overflow-wrap: anywhere; }
+  h2, li, p { white-space: pre-wrap; overflow-wrap: anywhere; }
   h2 { margin-bottom: 0; font-size: 1.25rem; }
   p, footer, .about { color: #555; }
   audio, img { display: block; width: 100%; height: auto; margin-block: 0.75rem; }
@@ -58,8 +58,8 @@ def write(file: BinaryIO, excerpts: Iterable[Excerpt], failures: Sequence[AudioF
 
 
 def _section(excerpt: Excerpt) -> str:
-    figure, picture = Figure(size_of(excerpt.contents.sets), layout="constrained"), io.BytesIO()
-    overview(excerpt.sound, SAMPLE_RATE, figure=figure, **excerpt.contents._asdict())
+    size, picture = size_of(excerpt.contents.sets, detailed=True), io.BytesIO()
+    draw_views(figure := Figure(size, layout="constrained"), excerpt)
     figure.savefig(picture, format="png", dpi=DPI)
     views = escape("; ".join(ax.get_title() for ax in figure.axes))
     audio = _AUDIO.encode(excerpt.sound[None], SAMPLE_RATE)
@@ -68,8 +68,9 @@ def _section(excerpt: Excerpt) -> str:
         f'<td class="about"><code>{name}</code><td class="about meaning">{escape(meaning)}\n'
         for label, value, name, meaning in excerpt.readings
     )
+    place = "" if excerpt.name == excerpt.short_name else f"{escape(excerpt.name)}: "
     return (
-        f"<section>\n<h2>{escape(excerpt.name)}</h2>\n<p>{excerpt.extent}</p>\n"
+        f"<section>\n<h2>{escape(excerpt.short_name)}</h2>\n<p>{place}{excerpt.extent}</p>\n"
         f'<audio controls preload="metadata" src="{_address("audio/flac", audio)}"></audio>\n'
         f'<img alt="{views}" src="{_address("image/png", picture.getvalue())}">\n'
         '<table>\n<tr><th>Descriptor<th>Value<th>Feature<th class="meaning">Meaning\n'
