@@ -7,8 +7,6 @@ import torch
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import rankdata
-from sklearn.decomposition import PCA
-from sklearn.manifold import MDS
 
 from timbre_torch.cli.spaces.listing import Listing, Sound
 from timbre_torch.cli.spaces.measuring import PRESET, Descriptor, Measured
@@ -119,10 +117,8 @@ def _place(pairs: Array, dimensions: int) -> Array:
     # The solver has absolute thresholds, and ratings may have any scale.
     scale = float(pairs.mean())
     matrix = squareform(pairs / scale)
-    if len(matrix) <= _MOST_FOR_RANDOM_STARTS:
-        return scale * metric_mds(matrix, dimensions, seed=0)
-    scaling = MDS(dimensions, metric="precomputed", init="classical_mds", n_init=1, eps=1e-7)
-    return np.asarray(scale * PCA(dimensions).fit_transform(scaling.fit_transform(matrix)))
+    seed = 0 if len(matrix) <= _MOST_FOR_RANDOM_STARTS else None
+    return scale * metric_mds(matrix, dimensions, seed)
 
 
 def _unit(columns: Array) -> Array:
