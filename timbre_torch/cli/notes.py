@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from timbre_torch.cli.options import channel_choice
+from timbre_torch.cli.options import add_mono_option
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.sound_formats import add_track_option
 from timbre_torch.cli.status import Status
@@ -33,13 +33,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
     add("paths", nargs="+", metavar="PATH", help="audio files, and folders to search for them")
     add("-o", "--output", type=Path, metavar="OUT", help="for one recording, another .txt file")
     add("--overwrite", action="store_true", help="replace label files, with any corrections")
-    add(
-        "--channels",
-        type=channel_choice,
-        default="mix",
-        metavar="mix|N",
-        help="their mean (the default), or only the Nth, counted from 1",
-    )
+    add_mono_option(parser)
     add_track_option(parser)
     add(
         "--min-duration",

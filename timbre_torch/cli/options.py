@@ -68,6 +68,16 @@ def channel_choice(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def add_mono_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--channels",
+        type=channel_choice,
+        default="mix",
+        metavar="mix|N",
+        help="their mean (the default), or only the Nth, counted from 1",
+    )
+
+
 def add_output_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("output")
     group.add_argument(

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from timbre_torch.cli.options import channel_choice
+from timbre_torch.cli.options import add_mono_option
 from timbre_torch.cli.outcome import say
 from timbre_torch.cli.sound_formats import add_track_option
 from timbre_torch.cli.status import Status
@@ -50,13 +50,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         help="colour by this column of the manifest, or by 'folder' (default: a column of "
         "classes if there is one, or else the folder)",
     )
-    add(
-        "--channels",
-        type=channel_choice,
-        default="mix",
-        metavar="mix|N",
-        help="their mean (the default), or only the Nth, counted from 1",
-    )
+    add_mono_option(parser)
     add_track_option(parser)
     placing = parser.add_argument_group("how to place them")
     source = placing.add_mutually_exclusive_group()
