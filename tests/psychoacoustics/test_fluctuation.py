@@ -48,12 +48,14 @@ def test_listeners_over_rate(shared):
     judgements = fit_fluctuation.over_rate(sample_rate=48000, seed=1)
     predicted = np.array([vacil(one.sound, 48000) for one in judgements])
     assert fit_fluctuation.rmse(judgements, predicted) == pytest.approx(0.16, abs=0.01)
-    for first in range(0, 24, 8):
-        kind = judgements[first].series
-        (line,) = (line for line in PAGE.splitlines() if f"`{kind}`, model" in line)
-        printed = [float(cell) for cell in line.strip("| ").split(" | ")[1:]]
-        tolerance = 0.04 if kind == "am_noise" else 0.01
-        np.testing.assert_allclose(predicted[first : first + 8], printed, atol=tolerance)
+    section = PAGE.partition("## Against listeners")[2].splitlines()
+    header, _, *rows = (line.strip("| ").split(" | ") for line in section if line.startswith("|"))
+    cells = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+    assert len(judgements) == 24
+    for one, value in zip(judgements, predicted, strict=True):
+        listeners, model = cells[f"{one.setting:g}"][f"`{one.series}`"].split(" / ")
+        assert listeners == f"{one.vacil:.2f}"
+        assert value == pytest.approx(float(model), abs=0.04 if one.series == "am_noise" else 0.01)
 
 
 @pytest.mark.slow
