@@ -14,7 +14,7 @@ from timbre_torch.core.quantity import Quantity
 
 
 class HilbertEnvelope(FramedLayer):
-    """The modulus of the analytic signal, decimated (Eq. 3) and compressed (section II-A).
+    """The envelope of each channel, decimated and compressed (Adeli et al., section II-A).
 
     Complex input is taken to be analytic already, as the output of `ERBletFilterbank` is. Real
     input is made analytic first, which leaves out the 20 Hz nearest to 0 Hz and to Nyquist.
@@ -24,7 +24,8 @@ class HilbertEnvelope(FramedLayer):
         sample_rate: Of the input, in hertz.
         frame_rate: Of the output; by default the input's rate. For complex input it must divide
             that rate. As in the paper, no low-pass filter comes before the decimation.
-        exponent: The compression. The paper takes the square root; 1 leaves the envelope as it is.
+        exponent: The power to which the envelope is raised. The paper has 0.5, and 1 leaves it
+            uncompressed.
         trainable: Learn the exponent, between 0.05 and 2.
 
     Shape:

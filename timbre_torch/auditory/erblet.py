@@ -52,7 +52,7 @@ def erblet_centers(filters_per_erb: float, low: float, high: float) -> Array:
 
 
 class ERBletFilterbank(ResponseBank):
-    """Gaussian filters, evenly spaced on the ERB scale (section II-A).
+    """Gaussian cochlear filters, evenly spaced on the ERB scale (Adeli et al., section II-A).
 
     The output is analytic: its real part is the filtered signal and its modulus the envelope.
     The filters have zero phase and peak gain 1, and taper to zero at 0 Hz and at Nyquist.
@@ -60,11 +60,12 @@ class ERBletFilterbank(ResponseBank):
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        frame_rate: Evaluate the output only so many times a second, as in Eq. 3. This is exact
-            for the envelope, and much faster. By default every sample is kept.
-        filters_per_erb: The density of the filters. Their widths do not change with it.
-        min_frequency: No centre lies below this.
-        max_frequency: No centre lies above this, or above Nyquist.
+        frame_rate: The output's samples a second. A low rate is much faster, and the envelope is
+            still exact at those samples. By default every sample is kept.
+        filters_per_erb: The number of filters in each ERB (equivalent rectangular bandwidth), from
+            0.5 to 16. Their widths do not change with it.
+        min_frequency: The lower limit of the centre frequencies, in hertz; at least 20.
+        max_frequency: Their upper limit. They also stop at the Nyquist frequency.
         trainable: Learn the centres (within two ERBs) and widths (within a factor of two).
 
     Shape:
@@ -115,7 +116,7 @@ class ERBletFilterbank(ResponseBank):
         return Context(ops.EDGE_REACH, ops.EDGE_REACH)
 
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:
-        """With `power`, return the squared modulus, and never store the complex signal."""
+        """Filter the waveform. With `power`, return the squared modulus, which saves memory."""
         batch = as_batch(waveform, lengths)
         filters = self._filters(batch.data)
         return batch.unflatten(

@@ -31,13 +31,13 @@ class AuditoryFrontEnd(FramedLayer):
         self._set_reach(reach)
 
     def _set_reach(self, seconds: float) -> None:
-        """The envelopes depend on so much sound either way. Less takes more FFTs."""
+        """Let the envelopes depend on `seconds` of sound on either side. Less takes more FFTs."""
         self.filterbank._longest_block = seconds
         self.envelope._floor_reach = seconds - ops.EDGE_REACH
 
     @property
     def center_frequencies(self) -> Tensor:
-        """The channels' present centres in hertz."""
+        """The channels' current centre frequencies in hertz."""
         return self.filterbank.center_frequencies
 
     def envelopes(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:

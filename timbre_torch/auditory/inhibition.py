@@ -14,16 +14,16 @@ from timbre_torch.core.quantity import Quantity
 
 
 class LateralInhibition(Layer):
-    """Subtract a weighted mean of the two neighbouring channels, and rectify (Eq. 4 to 7).
+    """Subtract a weighted mean of the two neighbouring channels, and set negative values to 0.
 
-    This sharpens spectral peaks. The first and last channels have only one neighbour, which
-    takes the whole weight.
+    This sharpens spectral peaks (Adeli et al., Eq. 4 to 7). The first and last channels have only
+    one neighbour, which takes the whole weight.
 
     Args:
         responses: The gains (channel, frequency) of the filters that made the input, on a linear
             frequency axis. Each neighbour then counts by its overlap (Eq. 5, 6). By default they
             count equally, and the input may have any number of channels.
-        strength: What the two weights add up to. The paper has 1.
+        strength: The sum of the two weights. The paper has 1.
         trainable: Learn the strength, from 0.1 to 1.5 times its start; with `responses`, one for
             each channel.
 

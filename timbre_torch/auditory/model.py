@@ -24,7 +24,7 @@ from timbre_torch.robust.weights import FLOOR_DB, Presence
 
 
 class AuditoryOutput(NamedTuple):
-    """The three profiles of timbre, and two numbers."""
+    """The spectrum, envelope and roughness of a sound, with its overall roughness and flutter."""
 
     spectrum: Tensor
     """(..., channel): the time-averaged spectrum after lateral inhibition (Eq. 8)."""
@@ -35,24 +35,27 @@ class AuditoryOutput(NamedTuple):
     effective_roughness: Tensor
     """(...): its root mean square (Eq. 20)."""
     flutter: Tensor
-    """(...): the share of the envelopes' energy that lies in the 10 to 30 Hz band."""
+    """(...): the fraction of the envelopes' energy that lies in the 10 to 30 Hz band."""
 
 
 class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
     """The hierarchical model of timbre by Adeli et al. (2016).
 
-    Spectrum and envelope grow with the square root of the gain. The other outputs, and all 117
-    features of `summary`, do not depend on it unless `full_scale_db` is given.
+    It describes a sound by its average spectrum, its temporal envelope and its roughness. The
+    default roughness is our own fit to listeners; ``preset="paper"`` gives the paper's.
+
+    The spectrum and the envelope grow with the square root of the gain. The other outputs, and the
+    117 features of `summary`, do not depend on gain unless `full_scale_db` is given.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        preset: ``"listeners"`` fits roughness to listeners' judgements; ``"paper"`` is as printed.
+        preset: The model of roughness, ``"listeners"`` or ``"paper"``. Nothing else depends on it.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; 94 for pascals. With it,
             roughness follows the true level, and with ``"listeners"`` the `context` is finite.
             Without it, roughness is that of the sound played at 60 dB SPL.
-        filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
-        min_frequency: No centre lies below this.
-        max_frequency: No centre lies above this, or above Nyquist.
+        filters_per_erb: The number of filters in each ERB; see `ERBletFilterbank`.
+        min_frequency: The lower limit of the centre frequencies, in hertz.
+        max_frequency: Their upper limit. They also stop at the Nyquist frequency.
         trainable: Learn the physical quantities of every stage.
 
     Shape:
@@ -111,7 +114,7 @@ class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):
 
     @property
     def context(self) -> Context:
-        """Infinite where roughness needs the whole item's level, or is that of the paper."""
+        """Finite only with `full_scale_db` and ``preset="listeners"``."""
         return Context.chain(self.envelope.context, self.roughness._context(self.full_scale_db))
 
     @property

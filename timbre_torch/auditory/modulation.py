@@ -19,7 +19,9 @@ FRAME_RATE = 441.0
 
 
 class ModulationFilterbank(ResponseBank):
-    """Fifteen ERBlets, one an ERB from 0 to 808 Hz, that split an envelope (section II-C2).
+    """Split an envelope into 15 bands of modulation frequency (Adeli et al., section II-C2).
+
+    The filters are Gaussians, centred one ERB apart from 0 to 808 Hz.
 
     Band 0 is a low-pass filter at 10 Hz and its output is real. The others give analytic signals:
     band 1 holds flutter, and the rest roughness. They pass no DC, and are scaled so that their
@@ -67,7 +69,7 @@ class ModulationFilterbank(ResponseBank):
 
     @property
     def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (band,)."""
+        """The current centre frequencies in hertz, (band,)."""
         return F.pad(self.centers(), (1, 0))
 
     @property

@@ -22,17 +22,17 @@ _REACH = 1.75
 class AuditorySpectrogram(AuditoryFrontEnd):
     """The inhibited envelopes of the auditory model (Eq. 7), averaged into frames.
 
-    It goes where a mel spectrogram would. The values are not negative and are compressed already,
-    so they need no logarithm. Frame n is the mean under a Hann window two hops long, centred on
+    It can replace a mel spectrogram. The values are already compressed and often exactly 0, so do
+    not take their logarithm. Frame n is the mean under a Hann window two hops long, centred on
     time ``n / frame_rate``.
 
     Args:
         sample_rate: Of the waveform, in hertz.
         frame_rate: Frames a second.
-        filters_per_erb: The density of the filters; see `ERBletFilterbank`, also for the range.
-        min_frequency: No centre lies below this.
-        max_frequency: No centre lies above this, or above Nyquist.
-        exponent: The compression of the envelopes.
+        filters_per_erb: The number of filters in each ERB; see `ERBletFilterbank`.
+        min_frequency: The lower limit of the centre frequencies, in hertz.
+        max_frequency: Their upper limit. They also stop at the Nyquist frequency.
+        exponent: The power to which the envelopes are raised, to compress them.
         inhibition: Sharpen the spectrum by `LateralInhibition`.
         trainable: Learn the filters' centres and widths, the exponent and the inhibition.
 
@@ -79,7 +79,7 @@ class AuditorySpectrogram(AuditoryFrontEnd):
 
     @property
     def context(self) -> Context:
-        """Most of it belongs to the envelopes' floor, 100 dB below the peak nearby."""
+        """Mostly the time over which the envelopes' noise floor follows the nearby peak."""
         return Context.chain(self.envelope.context, (1 / self.frame_rate, 1 / self.frame_rate))
 
     def forward(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:

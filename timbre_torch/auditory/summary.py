@@ -21,10 +21,11 @@ _BAND_COUNT, _ONSETS, _OFFSETS = 42, 40, 20
 _WINDOW = 0.06
 _POINTS_PER_WINDOW = 27
 FLUX_HOP = 45  # envelope samples, 10 ms
-_FLATNESS_FLOOR = 1e-2
+_FLATNESS_FLOOR = 1e-2  # of the mean, since inhibition leaves zeros
 _SKIRT_DB = 27  # an ERB, about the slope with which a tone masks those below it
 _MOMENT_FLOOR = 1e-3  # 120 dB, since the profiles are roots of amplitudes
-# On a flat top, rounding noise would choose the maximum. Getting this near to it ends the attack.
+# The attack ends where a spline through the envelope first comes this near to its peak. On a flat
+# top, rounding noise would otherwise choose the peak.
 _ATTACK_END = 1 - 1e-4
 
 
@@ -96,7 +97,10 @@ def spectral_bands(spectrum: Tensor, averaging: Tensor) -> Tensor:
 
 
 def with_skirts(spectrum: Tensor, centers: Tensor) -> Tensor:
-    """An empty channel then tells how far off the sound is, and not what hiss the recording has."""
+    """Spread each channel into its neighbours, as masking does.
+
+    An empty channel then shows its distance from the sound, and not the recording's hiss.
+    """
     numbers = hz_to_erb(centers)
     skirts = 10 ** ((numbers[:, None] - numbers).abs() * (-_SKIRT_DB / 40))
     return (spectrum[..., None] * skirts).sum(1)

@@ -22,10 +22,11 @@ class Dissonance(FramedLayer):
 
     Two partials lie ``y = |f₁ - f₂| / (1.72 ((f₁ + f₂) / 2)^0.65)`` critical bandwidths apart, and
     clash by ``g = (4 y exp(1 - 4 y))²``, or not at all from y = 1.2. Dissonance is
-    ``Σ a₁ a₂ g / Σ a²`` over all pairs, with amplitudes a. Two equal sines read 0.5 at most.
+    ``Σ a₁ a₂ g / Σ a²`` over all pairs, with amplitudes a. Two equal sines give 0.5 at most.
 
-    The partials are found in the sound, from 25 Hz to 10 kHz, and need not be harmonic. Gain does
-    not count. Silence reads 0, and noise nearly so. `overall` gives one number for a sound.
+    The partials are found in the sound, from 25 Hz to 10 kHz, and need not be harmonic. The result
+    does not depend on gain. It is 0 for silence and almost 0 for broadband noise. `overall` gives
+    one number for a sound.
 
     Args:
         sample_rate: Of the waveform, in hertz.
@@ -56,7 +57,7 @@ class Dissonance(FramedLayer):
         return batch.unflatten(self._analyse(batch.data, batch.lengths)[0])
 
     def overall(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
-        """The mean (...) over time, in which each frame counts by its power."""
+        """The mean (...) over time, with each frame weighted by its power."""
         batch = as_batch(waveform, lengths)
         return batch.unflatten(weighted_mean(*self._analyse(batch.data, batch.lengths))[:, 0])
 

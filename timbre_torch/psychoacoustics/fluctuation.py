@@ -1,4 +1,4 @@
-"""Fluctuation strength. docs/fluctuation.md gives the reason for each step."""
+"""Fluctuation strength. docs/fluctuation.md has the equations and their reasons."""
 
 import math
 from typing import NamedTuple
@@ -32,11 +32,12 @@ class Constants(NamedTuple):
     level_corner: float
     """The modulation frequency in hertz above which changes of level are smoothed out."""
     pitch_corner: float
-    """The same for an excitation that moves from band to band."""
+    """The same for an excitation that moves from band to band. With one corner for both, FM at
+    8 Hz comes out twice too high."""
     fall: float
     """Above the corners, its slope is lower by so much."""
     least_depth: float
-    """Shallower modulation than this fades out."""
+    """Shallower modulation than this fades out: a swing of 1 dB is not heard as fluctuation."""
     depth_exponent: float
     level_exponent: float
     """Of the excitation's intensity."""
@@ -64,7 +65,7 @@ _UNITS = {"upper_slope": "dB/Bark", "level_corner": "Hz", "pitch_corner": "Hz"}
 _POWER_RATE, _HOP = 3200, 32  # so 100 frames a second
 _FILTERS_PER_ERB, _TOP_FREQUENCY = 1.5, 16000
 _LOWER_SLOPE = 27  # dB a Bark
-_COMPRESSION = 0.25  # of intensity, as in loudness
+_COMPRESSION = 0.25  # of intensity, as in loudness, so that deep troughs count
 _REACH = 100  # frames to either side, of the modulation filter and of each mean
 _FADE = 11  # frames; the start and the end of a recording are no fluctuation
 _KNEE = 4.0  # about the sum over bands of a fully modulated tone
@@ -75,7 +76,7 @@ class FluctuationOutput(NamedTuple):
     """Fluctuation strength in vacil, by band, by frame and overall."""
 
     specific: Tensor
-    """(..., band, frame): the part of each critical band."""
+    """(..., band, frame): the fluctuation strength in each critical band."""
     instantaneous: Tensor
     """(..., frame): their sum."""
     overall: Tensor
@@ -85,11 +86,10 @@ class FluctuationOutput(NamedTuple):
 class FluctuationStrength(FramedLayer):
     """How strongly a sound is heard to wax and wane, or to waver in pitch, at up to 20 Hz.
 
-    One vacil is a 1 kHz tone at 60 dB SPL that is fully modulated at 4 Hz. In each critical band,
-    the excitation is compressed, filtered round 5 Hz and divided by its mean, which gives a depth
-    ``m``. With the band's intensity ``E`` and its correlation ``r`` with the next bands,
-    ``F = scale * sum(m ** a * r ** 2 * E ** b)``, where a large sum is compressed. Each frame
-    describes the two seconds round it.
+    The unit is the vacil: a 1 kHz tone at 60 dB SPL that is fully modulated at 4 Hz. The model is
+    our own fit to listeners. It measures the depth of slow modulation in each critical band,
+    weights it by the band's level and its correlation with its neighbours, and adds up the bands.
+    Each frame describes the two seconds around it.
 
     Args:
         sample_rate: Of the waveform, in hertz.

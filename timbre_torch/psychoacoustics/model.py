@@ -45,7 +45,7 @@ class Psychoacoustics(RobustAnalyser):
     Args:
         sample_rate: Of the waveform, in hertz.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1. Without it, samples are
-            taken for pascals, and a robust summary plays each sound at 60 dB SPL.
+            taken to be pascals, and a robust summary plays each sound at 60 dB SPL.
         field: ``"free"`` or ``"diffuse"``, for loudness and sharpness.
         trainable: Learn the physical quantities of all four.
 

@@ -3,9 +3,12 @@
 They are the peaks in a bank of Gaussian filters. Those have no side lobes to pass for partials,
 and a parabola through three levels gives a steady partial's frequency and amplitude exactly.
 
-No one bank serves. Long filters part close partials, but split a vibrato into side bands. Short
-ones follow the vibrato, but merge close partials. Side bands never come as a mere pair, so the long
-filters count wherever they find one or two peaks, and the short ones where they find a crowd.
+Two banks are needed. Long filters separate close partials, but split a vibrato into side bands.
+Short ones follow the vibrato, but merge close partials. A vibrato makes three or more peaks, so the
+long filters are used where they find one or two peaks together, and the short ones elsewhere.
+
+Each peak fades in smoothly, so that the gradient moves its frequency and amplitude. The only hard
+decision is the choice of the strongest peaks.
 """
 
 import math

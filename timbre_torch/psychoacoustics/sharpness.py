@@ -18,16 +18,17 @@ _SILENT, _AUDIBLE = 0.002, 0.02  # sone; the second is 10 phon
 class Sharpness(FramedLayer):
     """How shrill a sound is, in acum (DIN 45692:2009).
 
-    It is the centre of specific loudness N' along the Bark scale z, with more weight at the top:
+    It is the centroid of the specific loudness N' on the Bark scale z, weighted towards the top:
     ``0.11 ∫ N' g z dz / ∫ N' dz``, where g is 1 up to 15.8 Bark and then
     ``0.85 + 0.15 exp(0.42 (z - 15.8))``. Noise in the critical band at 1 kHz, at 60 dB SPL, has
     1 acum. Below 0.02 sone it fades to 0. `stationary` gives one number for a sound.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        full_scale_db: See `Loudness`, also for the next.
-        field: ``"free"`` or ``"diffuse"``.
-        trainable: Learn the weight of the top, and the quantities of the loudness beneath.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1. Without it, samples are
+            taken to be pascals.
+        field: The sound field, ``"free"`` or ``"diffuse"``; see `Loudness`.
+        trainable: Learn the weighting g, and the parameters of the `Loudness` inside.
 
     Shape:
         Waveform (..., time) to (..., frame), with 500 frames a second.
@@ -65,7 +66,7 @@ class Sharpness(FramedLayer):
         return batch.unflatten(self._with_unused_parameters(curve))
 
     def stationary(self, waveform: Tensor, lengths: Lengths = None) -> Tensor:
-        """The sharpness (...) of each item's mean spectrum, which is the standard's measure."""
+        """The sharpness (...) of each sound's mean spectrum, which is the standard's measure."""
         batch = as_batch(waveform, lengths)
         specific = self.loudness.stationary(batch.data, batch.lengths).specific
         return batch.unflatten(self._of_pattern(specific[..., None])[:, 0])

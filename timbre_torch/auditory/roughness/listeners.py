@@ -1,4 +1,24 @@
-"""Eq. 18, reshaped and fitted to listeners. docs/roughness.md gives the reason for each change."""
+"""The default roughness: our own variant of Eq. 18, fitted to listeners.
+
+docs/roughness.md has the equations. These are the reasons for each change from the paper:
+
+- Modulation is measured in the intensity, where a beat spreads smoothly over the channels. After
+  compression it shows only in a channel midway between two partials, so roughness would ripple
+  with frequency. The intensity is faded over 30 ms at the ends of the input.
+- H is two fitted slopes whose corner follows the carrier. It is divided by the cochlear filter's
+  damping of beats, because Gaussian filters lose fast beats far sooner than listeners do.
+- Modulation bands 1 to 14 act as one filter, up to 650 Hz. Band 1 is included because listeners
+  hear roughness at 20 Hz. Over time, the bands' powers add up to that of the one filter.
+- Depth is relative to the level of the nearby channels, because partials mask each other.
+- Correlation passes through a soft threshold. Channels half an ERB apart correlate by 0.61 even
+  in noise, and less under a slow sweep. An engine, whose beats ride on noise, lies between noise
+  and an AM tone.
+- Regularity and fill are new; see `rhythm`. Noise, rain and crackle are deeply modulated too, but
+  at all rates at once. An onset or a slow train of clicks is heard as separate events.
+- W is estimated from the skewness of the slope. Counting the slope's signs would make the
+  gradient spike at some rates.
+- Q is replaced by the channel's own level, so that a frame need not depend on the whole sound.
+"""
 
 import math
 from fractions import Fraction
@@ -29,7 +49,7 @@ _SAMPLES = 10  # of the envelopes in a frame
 _GRID = FrameGrid(ENVELOPE_RATE, Fraction(_SAMPLES))
 _LEVEL_HOP, _LEVEL_REACH = 7, 13  # frames, and such hops to either side: 16 ms and 0.2 s
 
-# These are set by hand. AM tones cannot tell what they should be.
+# These are chosen, not fitted. AM tones cannot tell what they should be.
 _SPREAD = 1.3  # ERBs, the standard deviation over which a level masks its neighbours
 _SKIRT, _SKIRT_SLOPE = 1.5e-3, 1  # further off it masks with this share, less so many dB an ERB
 _LEAST_BEAT = 2e-3  # the filters' damping of beats is undone down to about this gain
@@ -47,7 +67,7 @@ def reach(grid: FrameGrid) -> float:
 
 
 class ListenersRule(Layer):
-    """Specific roughness, but for the constant eta, which the fit keeps near 1."""
+    """Specific roughness before scaling by eta, which the fit keeps near 1."""
 
     spans: Tensor
     weights: Tensor
@@ -69,7 +89,7 @@ class ListenersRule(Layer):
         self.depth_exponent = Quantity(constants.depth_exponent, 1.2, 3, trainable=trainable)
 
     def lay_out(self, centers: Array) -> None:
-        """Derive all that does not learn."""
+        """Compute the fixed tables for channels with these centre frequencies."""
         spans, numbers = channel_spans(centers), hz_to_erb(centers)
         self._half_an_erb = min(max(1, math.ceil(0.95 / np.median(spans))), len(centers) - 1)
         self.rhythm = Rhythm(centers)

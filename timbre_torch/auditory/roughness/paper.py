@@ -41,7 +41,7 @@ def _guarded(slow: Tensor) -> Tensor:
 
 
 class PaperRule(Layer):
-    """Specific roughness, but for the constant eta."""
+    """Specific roughness before scaling by eta."""
 
     spans: Tensor
 

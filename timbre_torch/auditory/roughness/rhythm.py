@@ -1,4 +1,4 @@
-"""What tells a run of beats from noise and from lone events, in broad bands of channels."""
+"""Factors that tell steady beats from noise and from single events, measured in broad bands."""
 
 import math
 from typing import NamedTuple
@@ -37,9 +37,11 @@ class Factors(NamedTuple):
     """Each is (item, channel or 1, step), and near 1 for a sinusoidal modulation."""
 
     regularity: Tensor
-    """How few rates the modulation has. Noise and a lone click have all."""
+    """How concentrated the modulation spectrum is: the sum of its squared fractions, above what
+    noise gives. The bands' spectra are weighted by loudness."""
     fill: Tensor
-    """How much of the time it fills. Sparse pulses and onsets fill little."""
+    """How much of the time is modulated: the squared mean modulus over the mean square. Sparse
+    pulses and onsets fill little."""
     shape: Tensor
     """W of Eq. 16."""
 
@@ -83,7 +85,7 @@ class Rhythm(Layer):
         means = ops.hann_average(tracks, STEP * POINTS, steps)
         sums = ops.windowed_sum(means, self.window.to(level.dtype))
         power, modulus, second, third = sums.chunk(4, 1)
-        # So would the slope's sign. Its skewness tells the time spent rising less that falling.
+        # So would the slope's sign. Its skewness estimates the time rising minus the time falling.
         skewness = third * ops.add_floor(second, 4 * _FLOOR**2) ** -1.5
         net_rise = -_MOST_RISE * torch.tanh(skewness * (_RISE_PER_SKEW / _MOST_RISE))
 

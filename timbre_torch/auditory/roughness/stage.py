@@ -38,31 +38,33 @@ class RoughnessOutput(NamedTuple):
     """Roughness by channel, by frame and overall, with flutter and the slow envelopes."""
 
     specific: Tensor
-    """(..., channel, frame): each channel's part of the roughness, in asper (Eq. 18)."""
+    """(..., channel, frame): the roughness in each channel, in asper (Eq. 18)."""
     instantaneous: Tensor
     """(..., frame): their sum (Eq. 19)."""
     effective: Tensor
     """(...): its root mean square (Eq. 20)."""
     flutter: Tensor
-    """(...): the share of the envelopes' energy that lies in the 10 to 30 Hz band."""
+    """(...): the fraction of the envelopes' energy that lies in the 10 to 30 Hz band."""
     slow: Tensor
     """(..., channel, frame): the envelopes below 10 Hz, d of Eq. 10."""
 
 
 class Roughness(FramedLayer):
-    """Roughness from the depth, rate, shape and coherence of amplitude modulation (Eq. 9 to 20).
+    """Roughness from the depth, rate, shape and coherence of amplitude modulation.
 
-    The stage holds the `ModulationFilterbank` of Fig. 3. It reads in asper when its input comes
-    from `ERBletFilterbank` and `HilbertEnvelope` with the square root. Gain does not change it,
-    unless `full_scale_db` is given.
+    This is the last stage of `AuditoryModel`, and its input is envelopes. The result is in asper
+    if they come from `ERBletFilterbank` and `HilbertEnvelope` with square-root compression. It
+    does not depend on gain, unless `full_scale_db` is given.
 
     Args:
         sample_rate: Of the envelopes, in hertz.
         center_frequencies: Of the channels, in hertz and rising.
-        preset: ``"listeners"`` is fitted to listeners' judgements; ``"paper"`` is as printed.
+        preset: ``"listeners"`` is our own model, fitted to listeners' judgements. ``"paper"``
+            follows Eq. 9 to 20 of Adeli et al. (2016).
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1. With it, each moment has
             its true level, and `context` is finite. It needs ``preset="listeners"``.
-        trainable: Learn the modulation filters, G, H, the exponents and the scale.
+        trainable: Learn the modulation filters, the weights of carrier and modulation frequency,
+            the exponents and the scale.
 
     Shape:
         (..., channel, time) to a `RoughnessOutput` at 441 frames a second.
@@ -113,7 +115,7 @@ class Roughness(FramedLayer):
 
     @property
     def context(self) -> Context:
-        """Without `full_scale_db` it is infinite, since the whole item's level is measured."""
+        """Without `full_scale_db` it is infinite, since the whole sound's level is measured."""
         return self._context(self.full_scale_db)
 
     def _context(self, full_scale_db: float | None) -> Context:
@@ -137,9 +139,10 @@ class Roughness(FramedLayer):
         level_db: Tensor | float = REFERENCE_LEVEL,
         full_scale_db: float | None = None,
     ) -> RoughnessOutput:
-        """`level_db` (...) is each sound's level in dB SPL. Roughness triples with 40 dB.
+        """Compute the roughness of sounds played at `level_db`, in dB SPL.
 
-        A `full_scale_db`, given here or to the layer, takes its place.
+        `level_db` is one number, or a tensor (...) with one for each sound. Roughness triples for
+        every 40 dB. A `full_scale_db`, given here or to the layer, overrides it.
         """
         batch = as_batch(envelopes, lengths, axes=("channel", "time"))
         if batch.data.shape[1] != self._channels:

@@ -32,22 +32,23 @@ def match_loudness(
     full_scale_db: float | None = None,
     field: str = "free",
 ) -> Tensor:
-    """Give each sound (..., time) the gain at which its `Loudness` is `sone`.
+    """Scale each sound (..., time) so that its `Loudness` is `sone`.
 
     Silence stays silence, and padding becomes zero. Nothing limits the peak, so check it before
-    saving as integers. Gradients take into account that the gain follows the sound.
+    saving as integers. The gradient includes the gain's dependence on the sound.
 
     Args:
         waveform: Each row is a sound of its own, and so is each channel.
         sample_rate: In hertz.
-        lengths: The samples of each sound, if they are padded.
+        lengths: The number of samples in each sound, if the batch is padded.
         sone: From 0.01 to 1000; a tensor gives each sound its own. By default, the geometric mean
             of the sounds that are audible.
-        measure: ``"max"`` is the highest loudness, which the silence round a sound does not
+        measure: ``"max"`` is the highest loudness, which the silence around a sound does not
             change. ``"n5"`` is that exceeded 5 % of the time, and ``"stationary"`` that of the
             mean spectrum.
-        full_scale_db: See `Loudness`, also for the next.
-        field: ``"free"`` or ``"diffuse"``.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1. Without it, samples are
+            taken to be pascals.
+        field: The sound field, ``"free"`` or ``"diffuse"``; see `Loudness`.
 
     Example:
         >>> matched = match_loudness(torch.randn(3, 8000), 16000, sone=8)

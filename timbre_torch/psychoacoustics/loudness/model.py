@@ -33,7 +33,7 @@ class LoudnessOutput(NamedTuple):
     sone: Tensor
     """(..., frame): twice the number sounds twice as loud. 1 kHz at 40 dB SPL has 1 sone."""
     phon: Tensor
-    """(..., frame): the level in dB SPL of an equally loud tone of 1 kHz. Silence reads 2.8."""
+    """(..., frame): the level in dB SPL of an equally loud tone of 1 kHz. Silence gives 2.8."""
     specific: Tensor
     """(..., 240, frame): in sone/Bark, from 0.1 to 24 Bark."""
 
@@ -48,7 +48,7 @@ class Loudness(FramedLayer):
     Args:
         sample_rate: Of the waveform, in hertz.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1. Without it, samples are
-            taken for pascals, which is 94 dB.
+            taken to be pascals, which is 94 dB.
         field: ``"free"`` for sound from the front, or ``"diffuse"`` for sound from all sides.
         trainable: Learn the ear's transmission, the thresholds, the exponent and the smoothing.
 
@@ -65,7 +65,7 @@ class Loudness(FramedLayer):
     """
 
     barks: Tensor
-    """The places of specific loudness."""
+    """(240,): the positions of the specific loudness, in Bark."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class Loudness(FramedLayer):
         return LoudnessOutput(*map(batch.unflatten, self._analyse(batch.data, batch.lengths)))
 
     def stationary(self, waveform: Tensor, lengths: Lengths = None) -> LoudnessOutput:
-        """The loudness (...) of each item's mean spectrum. Silence within an item lowers it."""
+        """The loudness (...) of each sound's mean spectrum. Silence within a sound lowers it."""
         batch = as_batch(waveform, lengths)
         output = self._stationary(self._mean_power(batch.data, batch.lengths))
         return LoudnessOutput(*(batch.unflatten(self._with_unused_parameters(x)) for x in output))

@@ -37,7 +37,22 @@ def am_tone(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """``(1 + depth sin(2π rate t)) sin(2π carrier t)``. At 1000 and 70 Hz it defines the asper.
+    """An amplitude-modulated tone, ``(1 + depth sin(2π rate t)) sin(2π carrier t)``.
+
+    With a carrier of 1000 Hz and a rate of 70 Hz, it is the tone that defines the asper.
+
+    Args:
+        sample_rate: In hertz.
+        carrier: The tone's frequency in hertz.
+        rate: The modulation frequency in hertz.
+        depth: The modulation depth, where 1 is full modulation.
+        duration: In seconds.
+        ramp: The length of the raised-cosine onset and offset, in seconds.
+        level_db: The RMS level before the ramps are applied, in dB SPL.
+
+    Returns:
+        A waveform (..., time) in pascals. `carrier`, `rate`, `depth` and `level_db` may be lists
+        or tensors. They broadcast to the shape (...), and tensors receive gradients.
 
     Example:
         >>> am_tone(16000, carrier=1000, rate=[35, 70, 140]).shape
@@ -58,7 +73,10 @@ def fm_tone(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """A tone whose frequency is ``carrier + deviation cos(2π rate t)``."""
+    """A frequency-modulated tone, whose frequency is ``carrier + deviation cos(2π rate t)``.
+
+    `deviation` is in hertz. The other arguments and the result are as in `am_tone`.
+    """
     s = _Stimulus(
         sample_rate, duration, ramp, level_db, carrier=carrier, rate=rate, deviation=deviation
     )
@@ -78,7 +96,11 @@ def am_noise(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """Gaussian white noise times ``1 + depth sin(2π rate t)``. All items share one noise."""
+    """Gaussian white noise times ``1 + depth sin(2π rate t)``.
+
+    All sounds of a batch use the same noise, which `seed` chooses. The other arguments and the
+    result are as in `am_tone`.
+    """
     s = _Stimulus(sample_rate, duration, ramp, level_db, rate=rate, depth=depth)
     s.check_highest(s["rate"], "rate")
     noise = torch.from_numpy(np.random.RandomState(seed).standard_normal(len(s.times)))
@@ -94,7 +116,10 @@ def beating_pair(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """Two sines of equal amplitude, at the frequencies `first` and `second`."""
+    """Two sines of equal amplitude, at the frequencies `first` and `second` in hertz.
+
+    The other arguments and the result are as in `am_tone`.
+    """
     s = _Stimulus(sample_rate, duration, ramp, level_db, first=first, second=second)
     s.check_highest(torch.maximum(s["first"], s["second"]), "first and second")
     return s.finish(s.phase(s["first"]).sin() + s.phase(s["second"]).sin())
@@ -110,9 +135,11 @@ def pseudo_am_tone(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """A fully modulated tone whose middle component is shifted by `phase` radians (Adeli, Eq. 22).
+    """A fully modulated tone whose middle component is shifted by `phase` radians.
 
-    The spectrum stays the same, but the envelope flattens as the phase nears ±π/2.
+    This is the stimulus of Pressnitzer and McAdams' experiment on phase and roughness, as given by
+    Adeli et al. (2016, Eq. 22). The magnitude spectrum stays the same, but the envelope flattens as
+    the phase nears ±π/2. The other arguments and the result are as in `am_tone`.
     """
     s = _Stimulus(sample_rate, duration, ramp, level_db, carrier=carrier, rate=rate, phase=phase)
     s.check_highest(s["carrier"] + s["rate"], "carrier + rate")
@@ -131,7 +158,11 @@ def sawtooth_am_tone(
     ramp: float = 0.05,
     level_db: Parameter = 60.0,
 ) -> Tensor:
-    """A tone with a sawtooth envelope that rises fast or slowly (Adeli, Eq. 23, 24).
+    """A tone with a sawtooth envelope that rises fast or slowly, as `shape` says.
+
+    This is the stimulus of Pressnitzer and McAdams' experiment on envelope shape and roughness, as
+    given by Adeli et al. (2016, Eq. 23, 24). The other arguments and the result are as in
+    `am_tone`.
 
     The envelope has as many harmonics as fit into half an ERB at the carrier, and at least one.
     With only one, as at 1000 and 70 Hz, it is a sine for both shapes.
