@@ -39,7 +39,7 @@ class TimbreToolbox(RobustAnalyser):
             By default 50, or 5 with ``"matlab"``. Keep it below about half the pitch.
         partials: How many partials the harmonic descriptors cover.
         min_frequency: The lowest pitch to look for.
-        max_frequency: The highest.
+        max_frequency: The highest pitch to look for.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1. With it, a robust summary
             gives amplitudes in pascals, and without it relative to the sound's loudest moment.
         trainable: Learn the ERB centres, widths and compression, and the envelopes' cut-offs.
@@ -47,7 +47,7 @@ class TimbreToolbox(RobustAnalyser):
     Shape:
         Waveform (..., time) to a dict from ``"representation.descriptor"`` to (...) or
         (..., frame). It also holds ``"harmonic.pitch_strength"``: where that stays below 0.3, the
-        harmonic descriptors describe peaks that are no partials. `summary` gives (..., 164).
+        harmonic descriptors are meaningless. `summary` gives (..., 164).
 
     Example:
         >>> toolbox = TimbreToolbox(16000)

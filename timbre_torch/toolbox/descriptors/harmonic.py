@@ -33,7 +33,9 @@ def noisiness(amplitudes: Tensor, total_energy: Tensor) -> Tensor:
 
 
 def tristimulus(amplitudes: Tensor) -> Tensor:
-    """The shares of partial 1, partials 2 to 4 and the rest (Eq. 19): (..., 3, frame).
+    """The fractions of the summed amplitudes in partial 1, partials 2 to 4 and the rest (Eq. 19).
+
+    The result has shape (..., 3, frame).
 
     Example:
         >>> tristimulus(torch.ones(8, 1))[:, 0]
@@ -47,9 +49,9 @@ def tristimulus(amplitudes: Tensor) -> Tensor:
 
 
 def inharmonicity(amplitudes: Tensor, frequencies: Tensor, f0: Tensor) -> Tensor:
-    """Twice the partials' mean distance above the multiples of `f0` (..., frame), over it (Eq. 20).
+    """How far the partials lie above the multiples of `f0` (..., frame), in units of f0 / 2.
 
-    The mean is weighted by energy. Partials that lie flat count as negative.
+    This is Eq. 20, a mean weighted by energy. Partials that lie flat count as negative.
     """
 
     def measure(values: Tensor, axis: Tensor) -> Tensor:

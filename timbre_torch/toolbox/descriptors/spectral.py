@@ -100,7 +100,7 @@ def kurtosis(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
 
 
 def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
-    """The least-squares slope of the values' shares against frequency (Eq. 11)."""
+    """The least-squares slope of the normalised spectrum against frequency (Eq. 11)."""
     return moments(spectrogram, frequencies)[4]
 
 
@@ -118,7 +118,8 @@ def rolloff(
 ) -> Tensor:
     """The frequency of the first bin at which the running sum passes `share` (Eq. 13).
 
-    The sum is one of powers, so set `square` for magnitudes. The gradient is a smooth stand-in's.
+    The paper sums powers, so set `square` for magnitudes. The value is exact, and its gradient is
+    that of a smooth approximation.
     """
     rules = ops.SpectralRules(
         check_flag("square", square), check_range("share", share, 0.01, 0.999)

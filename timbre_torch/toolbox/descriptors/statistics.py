@@ -11,7 +11,7 @@ from timbre_torch.core.batch import Lengths, as_batch
 
 
 def median(values: Tensor, lengths: Lengths = None) -> Tensor:
-    """(..., frame) to (...). `lengths` counts frames.
+    """The median over time: (..., frame) to (...). `lengths` counts frames.
 
     Example:
         >>> import torch

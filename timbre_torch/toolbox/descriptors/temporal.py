@@ -17,7 +17,7 @@ from timbre_torch.robust.attack import find_rise
 from timbre_torch.toolbox.descriptors import contour
 
 _END_LEVEL = 0.1
-_MODULATION_STEP = 0.02  # hertz
+_MODULATION_STEP = 0.02  # hertz; a steady tremolo of over a minute may fall between two steps
 _STENCIL = 10  # the most steps between the three points of a parabola
 _LEAST_MODULATION = 1e-4  # of the peak; less may be rounding noise
 

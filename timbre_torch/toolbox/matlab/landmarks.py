@@ -38,6 +38,7 @@ class MatlabEnvelopeShape(EnvelopeShape):
         whole = self._first_sample(self.curve, contour.thresholds(self.curve, top=1))
         times = with_gradient(whole, first_reaching(self.curve, contour.thresholds(self.curve)))
         efforts = times.detach().diff()
+        # Efforts 3 to 6 set the limit of a weak one, where the paper takes the mean of all.
         strong = efforts > contour.WEAK_EFFORT * efforts[:, 2:6].mean(-1, keepdim=True)
         first = last_true(F.pad(strong[:, :3], (1, 0)))
         last = 4 + first_true(F.pad(strong[:, 4:], (0, 1), value=True))

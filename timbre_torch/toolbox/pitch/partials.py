@@ -52,7 +52,7 @@ class HarmonicPartials(FramedLayer):
         sample_rate: Of the waveform, in hertz.
         partials: How many to measure.
         min_frequency: The lowest pitch to look for.
-        max_frequency: The highest.
+        max_frequency: The highest pitch to look for.
 
     Shape:
         Waveform (..., time) to `Partials`, with a frame every 25 ms.

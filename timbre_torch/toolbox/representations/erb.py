@@ -89,7 +89,7 @@ class ERBSpectrogram(ERBBands):
     """Power in auditory bands, by weighting an FFT. All bands have the same response in time.
 
     The window is the reversed envelope of a narrow gammatone, and the weights widen each band to
-    its ERB. A sine at a band's centre reads about its squared amplitude from 1 kHz up. Lower bands
+    its ERB. A sine at a band's centre gives about its squared amplitude from 1 kHz up. Lower bands
     are broader and flatter than their ERB, since the window alone is 50 Hz wide.
 
     Args:
@@ -155,10 +155,15 @@ def _weights(
 
 
 class GammatoneSpectrogram(ERBBands):
-    """Power in auditory bands, from gammatone filters. Lower bands answer later and for longer.
+    """Power in auditory bands, from gammatone filters. Lower bands respond later and longer.
 
-    A sine at a band's centre reads its squared amplitude. The arguments and shapes are those of
-    `ERBSpectrogram`.
+    A sine at a band's centre gives its squared amplitude. The arguments and shapes are those of
+    `ERBSpectrogram`. Each filter is a cascade of four equal complex poles, and responds two samples
+    earlier than the textbook gammatone.
+
+    A frame is a filter's mean power over one hop, estimated from evenly spaced samples: at least
+    two, and three per second for each hertz of bandwidth. A beat near a multiple of that rate
+    aliases. With ``conventions="matlab"``, every sample is used.
 
     Example:
         >>> GammatoneSpectrogram(22050)(torch.randn(22050)).shape
