@@ -19,7 +19,7 @@ from timbre_torch.robust.analyser import RobustAnalyser
 from timbre_torch.robust.weights import FLOOR_DB as ROBUST_FLOOR_DB
 from timbre_torch.robust.weights import Presence
 
-_HARMONICS = 20
+_COEFFICIENTS = 20
 FEATURES = tuple(
     Feature(
         f"coefficient_{k}.{statistic}",
@@ -30,7 +30,7 @@ FEATURES = tuple(
         ("mean", "Power-weighted mean"),
         ("std", "Power-weighted standard deviation"),
     )
-    for k in range(2, _HARMONICS + 1)
+    for k in range(2, _COEFFICIENTS + 1)
 )
 _FRAME_FEATURES = (
     Feature("coefficient_1", "amplitude²", "The first coefficient, which follows the level"),
@@ -38,7 +38,7 @@ _FRAME_FEATURES = (
         Feature(
             f"coefficient_{k}", "1", f"Coefficient {k} (partials in the ratio {k}:1) over the first"
         )
-        for k in range(2, _HARMONICS + 1)
+        for k in range(2, _COEFFICIENTS + 1)
     ),
 )
 # Ratios fade out this far below the item's strongest frame, before rounding would decide them.
@@ -59,25 +59,26 @@ class CQTSECOutput(NamedTuple):
 class CQTSEC(FramedLayer, RobustAnalyser):
     """Rafii's timbre feature: the intervals between a sound's partials, whatever its pitch.
 
-    Coefficient k measures pairs of partials whose frequencies are as k to 1, and the first follows
-    the level. Only where the fundamental is much the strongest partial does coefficient k follow
-    harmonic k. Harmonics 2 and 3 alone, a fifth apart, leave coefficients 2 and 3 near zero.
+    Coefficient k measures pairs of partials whose frequencies have the ratio k:1, and the first
+    follows the level. It follows harmonic k only when the fundamental is by far the strongest
+    partial. Harmonics 2 and 3 alone give an envelope that peaks at the 7 semitones between them,
+    and leave coefficients 2 and 3 at zero. `indices` lists each coefficient's bin in the envelope.
 
     Coefficients and envelope grow with the square of the gain. The pitch component and the 38
-    features of `summary` do not depend on it. The summary always reads the first 20 coefficients
-    of the unrefined envelope.
+    features of `summary` do not depend on it. The summary always uses the first 20 coefficients
+    of the unrefined envelope, and gives 0 for those that lie beyond the last bin.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        coefficients: How many ratios to read. Neighbours share a bin if the bins are too few.
-        hop: See `CQT`, also for the next four.
-        min_frequency: The first bin.
-        max_frequency: The end of the bins; by default Nyquist.
-        bins_per_octave: The resolution.
-        filter_scale: A factor on Q.
-        refine: See `CQTDeconvolution`, also for the next.
-        floor_db: Where the pitch component fades.
-        trainable: Learn the physical quantities of both stages.
+        coefficients: How many to return. Neighbours share a bin if the bins are too few.
+        hop: The time between frames, in seconds.
+        min_frequency: The frequency of the first bin, in hertz.
+        max_frequency: The upper limit of the bins, in hertz; by default Nyquist.
+        bins_per_octave: The frequency resolution.
+        filter_scale: A factor on the window lengths; see `CQT`.
+        refine: Refine the envelope; see `CQTDeconvolution`.
+        floor_db: The pitch component fades in frames this far below the strongest one.
+        trainable: Learn the parameters of both `CQT` and `CQTDeconvolution`.
 
     Shape:
         Waveform (..., time) to a `CQTSECOutput`.
@@ -95,7 +96,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
         self,
         sample_rate: float,
         *,
-        coefficients: int = _HARMONICS,
+        coefficients: int = _COEFFICIENTS,
         hop: float = HOP,
         min_frequency: float = C1,
         max_frequency: float | None = None,
@@ -118,7 +119,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
         self.cqt = cqt
         self.deconvolution = CQTDeconvolution(refine=refine, floor_db=floor_db, trainable=trainable)
         count, bins = check_count("coefficients", coefficients, 1, 1000), len(cqt.centers.initial)
-        self.indices = _harmonic_bins(count, cqt.bins_per_octave)
+        self.indices = _ratio_bins(count, cqt.bins_per_octave)
         if self.indices[-1] >= bins:
             raise ValueError(
                 f"coefficients={count} needs {self.indices[-1] + 1} bins but there are {bins}; "
@@ -141,7 +142,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
                 power * self.cqt.centers(power)[:, None], 1, ROBUST_FLOOR_DB
             )
         envelope, columns = self._plain_envelope(power), Columns(names)
-        indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
+        indices = _ratio_bins(_COEFFICIENTS, self.cqt.bins_per_octave)
         coefficients = _read(envelope, indices)
         weights = coefficients[:, 0]
         if robust:
@@ -153,7 +154,7 @@ class CQTSEC(FramedLayer, RobustAnalyser):
     def _curves(self, waveform: Tensor, lengths: Tensor | None, names: list[str]) -> list[Curves]:
         loudest = peak(waveform.detach().abs())
         power = self.cqt(waveform / loudest, lengths, power=True)
-        indices = _harmonic_bins(_HARMONICS, self.cqt.bins_per_octave)
+        indices = _ratio_bins(_COEFFICIENTS, self.cqt.bins_per_octave)
         coefficients = _read(self._plain_envelope(power), indices)
         first = coefficients[:, :1]
         floored = first + _FRAME_FLOOR * peak(first)
@@ -172,9 +173,10 @@ class CQTSEC(FramedLayer, RobustAnalyser):
 
     def _tracks(self, waveform: Tensor, lengths: Lengths) -> dict[str, Track]:
         coefficients, envelope, pitch = self(waveform, lengths)
-        harmonics = "harmonic", torch.arange(1, coefficients.shape[1] + 1)
+        # The saved axis has the paper's name, though it counts ratios between partials.
+        ratios = "harmonic", torch.arange(1, coefficients.shape[1] + 1)
         return {
-            "coefficients": Track(coefficients, "amplitude²", self.grid, harmonics),
+            "coefficients": Track(coefficients, "amplitude²", self.grid, ratios),
             "envelope": Track(
                 envelope, "amplitude²", self.grid, ("bin", torch.arange(pitch.shape[1]))
             ),
@@ -182,8 +184,8 @@ class CQTSEC(FramedLayer, RobustAnalyser):
         }
 
 
-def _harmonic_bins(count: int, bins_per_octave: int) -> tuple[int, ...]:
-    """Eq. 6."""
+def _ratio_bins(count: int, bins_per_octave: int) -> tuple[int, ...]:
+    """The bins of the envelope for the intervals 1:1, 2:1 and so on (Eq. 6)."""
     return tuple(round(bins_per_octave * math.log2(k)) for k in range(1, count + 1))
 
 

@@ -16,7 +16,7 @@ _FAINTEST = 1e-18
 
 
 class Deconvolution(NamedTuple):
-    """The two factors of Eq. 1."""
+    """The envelope and the pitch component, whose convolution models the spectrum (Eq. 1)."""
 
     envelope: Tensor
     """(..., bin, frame): peaks at bin 0, and at the number of bins between any two partials."""
@@ -25,25 +25,27 @@ class Deconvolution(NamedTuple):
 
 
 class CQTDeconvolution(Layer):
-    """Split each frame by the modulus and the phase of its Fourier transform (Eq. 5).
+    """Split a log-frequency spectrogram into an envelope and a pitch component (Eq. 5).
 
     The input is any spectrogram with evenly spaced logarithmic frequencies; the paper's is the
     power of the `CQT`. Frames are padded with zeros to twice their length less one.
 
-    The modulus keeps the distances between partials and loses their places, as an autocorrelation
-    does. So the envelope is the spectrum moved down to the first bin only where the lowest partial
-    is much the strongest.
+    The envelope comes from the magnitude of each frame's Fourier transform. Like an
+    autocorrelation, it peaks at the intervals between partials, wherever those partials lie. It
+    resembles the spectrum moved down to the first bin only when the lowest partial is by far the
+    strongest.
 
-    A phase means nothing where the modulus vanishes, and its slope is unbounded there. So the
-    pitch component fades to zero in silent frames, and leaves out bins that cancel.
+    The pitch component comes from the phase, whose gradient is unbounded where the magnitude
+    vanishes. So it fades to zero in silent frames, and leaves out Fourier coefficients below 1e-4
+    of their frame's sum.
 
     Args:
         refine: Set the negative values of the pitch component to zero, and divide the spectrum by
             what is left to get the envelope (end of section V-A).
-        floor_db: The pitch component fades in frames so far below the item's strongest, taking
-            the input as power.
-        trainable: Learn the power of the modulus that goes to the envelope. It starts at 1, and
-            stays within a factor of 1.5.
+        floor_db: The pitch component fades in frames this far below the sound's strongest,
+            taking the input as power.
+        trainable: Learn an exponent on the magnitude that goes to the envelope. It starts at 1,
+            and stays within a factor of 1.5.
 
     Shape:
         (..., bin, frame) to a `Deconvolution`. `lengths` are in frames.

@@ -25,13 +25,13 @@ class CQT(FramedLayer):
     """Brown's constant-Q transform, with librosa's windows, scaling and centring.
 
     Bin k lies at ``f = min_frequency * 2 ** (k / bins_per_octave)``. Its Hann window is
-    ``N = Q * sample_rate / f`` samples long, and a sine of amplitude 1 there reads ``sqrt(N) / 2``.
-    Phase is relative to the frame's centre. Outside the sound is silence.
+    ``N = Q * sample_rate / f`` samples long, and a unit sine at f has the magnitude
+    ``sqrt(N) / 2``. Phase is relative to the frame's centre. The sound is padded with zeros.
 
     Args:
         sample_rate: Of the waveform, in hertz.
         hop: Seconds from frame to frame. It need not be a whole number of samples.
-        min_frequency: The first bin; by default C1.
+        min_frequency: The frequency of the first bin, in hertz; by default C1.
         max_frequency: The bins end half a step or more below this, and below Nyquist. So an
             octave above `min_frequency` gives one octave of bins.
         bins_per_octave: The resolution, which also sets Q: 17.3 for 12.
@@ -98,12 +98,12 @@ class CQT(FramedLayer):
 
     @property
     def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (bin,)."""
+        """The current centre frequencies in hertz, (bin,)."""
         return self.centers.forward()
 
     @property
     def bandwidths(self) -> Tensor:
-        """The present equivalent noise bandwidths in hertz, (bin,)."""
+        """The current equivalent noise bandwidths in hertz, (bin,)."""
         return _HANN_BANDWIDTH / self.durations.forward()
 
     @property
