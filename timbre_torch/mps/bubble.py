@@ -22,8 +22,9 @@ GRID = tuple((0.75 * SCALE_WIDTH * s, 0.75 * RATE_WIDTH * r) for s in range(8) f
 
 
 class Bubble(NamedTuple):
-    """The Gaussian of Eq. 2, mirrored so that rising and falling sweeps pass alike.
+    """A Gaussian region of the modulation power spectrum (Eq. 2).
 
+    It is mirrored, so that rising and falling sweeps pass alike.
     Fields are numbers, or arrays that broadcast to a shape (...) of many bubbles.
     """
 

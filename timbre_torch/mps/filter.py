@@ -40,16 +40,19 @@ class ModulationFilter(ModulationPlane, FramedLayer):
 
     Each method takes a `mask` in place of the layer's own bubble: a `Bubble`, or real gains
     (..., scale, rate) at `scales` and `rates`. Leading dimensions broadcast with the waveform's.
+    At the first and last scale a sweep has no direction, so gains at opposite rates are averaged.
 
     Args:
         sample_rate: Of the waveform, in hertz.
         bubble: The Gaussian to keep (Eq. 2), or many. By default, the one at the origin.
-        iterations: Of Griffin-Lim.
+        iterations: How many times Griffin-Lim refines the phases.
         momentum: Of fast Griffin-Lim. 0 gives the original algorithm, which the paper uses.
-        seed: Of the starting phases, which are the same for every item.
-        window: See `ModulationPowerSpectrum`, which has the same grid for the same options.
-        hop: Likewise.
-        segment: Likewise. The filter reaches at least two thirds of this back and ahead.
+        seed: Of the starting phases, which are the same for every sound.
+        window: The Hamming window in seconds. `ModulationPowerSpectrum` has the same axes for the
+            same `window`, `hop` and `segment`.
+        hop: The time between frames, in seconds.
+        segment: In seconds; a longer one gives finer rates. The filter reaches at least two thirds
+            of this back and ahead.
         trainable: Learn the centres and widths of `bubble`.
 
     Shape:
@@ -87,7 +90,7 @@ class ModulationFilter(ModulationPlane, FramedLayer):
 
     @property
     def bubble(self) -> Bubble:
-        """The present bubble."""
+        """The current bubble."""
         return self.bank.forward()
 
     def forward(

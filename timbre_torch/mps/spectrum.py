@@ -36,11 +36,12 @@ class ModulationPowerSpectrum(ModulationPlane, RobustAnalyser):
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        window: The Hamming window in seconds. Scales reach 500 times this.
-        hop: In seconds, rounded to whole samples. Rates reach half its reciprocal.
-        segment: Sounds up to so many seconds are transformed whole. Much longer ones are cut into
+        window: The Hamming window in seconds. The highest scale is about ``500 * window``.
+        hop: In seconds, rounded to whole samples. The highest rate is about ``0.5 / hop``.
+        segment: Sounds up to this many seconds are transformed whole. Much longer ones are cut into
             cross-faded segments, whose powers add. A longer segment gives finer rates.
-        trainable: Learn the centres and widths of the summary's bubbles.
+        trainable: Learn the centres and widths of the summary's bubbles. A centre may move by two
+            widths, and a width may halve or double.
 
     Shape:
         Waveform (..., time) to (..., scale, rate).
@@ -72,7 +73,7 @@ class ModulationPowerSpectrum(ModulationPlane, RobustAnalyser):
 
     @property
     def bubbles(self) -> Bubble:
-        """The present bubbles of the summary; each field has shape (96,)."""
+        """The current bubbles of the summary; each field has shape (96,)."""
         return self.bank.forward()
 
     def forward(self, waveform: Tensor, lengths: Lengths = None, *, power: bool = False) -> Tensor:

@@ -25,9 +25,9 @@ class Tracts(NamedTuple):
     """The root mean square of the ratios round each cell, in dB, (..., channel, frame)."""
 
     pulse: Tensor
-    """High where a ridge runs across the channels. White noise reads about 6."""
+    """High where a ridge runs across the channels. White noise gives about 6."""
     tone: Tensor
-    """High where a ridge runs along time. White noise reads about 6."""
+    """High where a ridge runs along time. White noise gives about 6."""
 
 
 class TractAverage(Layer):

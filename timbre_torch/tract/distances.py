@@ -19,7 +19,9 @@ _SERIES_TERMS = 64
 
 
 class CorrelationDistances(NamedTuple):
-    """The natural units of a cochleagram. Each has shape (channel,).
+    """How far a cochleagram smears white noise, in time and in frequency.
+
+    Each field has shape (channel,).
 
     As in the authors' program, each lies one cell beyond the point where the correlation falls
     below the threshold (Eq. 7). Where the channels end first, it points past them.
@@ -107,7 +109,7 @@ def bounded(distances: CorrelationDistances, initial: Tensor) -> Tensor:
 
 
 def level_correlation(coherence: Tensor) -> Tensor:
-    """The correlation of two Gaussian signals' levels in dB: the dilogarithm over its maximum."""
+    """The correlation of two complex Gaussian signals' levels in dB: (6 / π²) Li₂(coherence)."""
     orders = torch.arange(1, _SERIES_TERMS + 1, dtype=coherence.dtype, device=coherence.device)
     powers = (coherence.clamp_min(1e-20).log()[..., None] * orders).clamp_min(-60).exp()
     return 6 / math.pi**2 * (powers / orders.square()).sum(-1)

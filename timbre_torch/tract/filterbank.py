@@ -35,12 +35,12 @@ class GammachirpFilterbank(ResponseBank):
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        frame_rate: Evaluate the output so many times a second, without smoothing.
+        frame_rate: Evaluate the output this many times a second, without smoothing.
         channels: How many centres lie from `min_frequency` to `max_frequency`, ends included.
             Those above Nyquist are left out, so that a channel is the same at every rate.
-        min_frequency: The first centre.
-        max_frequency: The last centre.
-        spacing: ``"log"`` steps by a constant ratio, ``"erb"`` by a constant share of the width.
+        min_frequency: The lowest centre frequency, in hertz.
+        max_frequency: The highest centre frequency, in hertz.
+        spacing: ``"log"`` steps by a constant ratio, ``"erb"`` by a fixed part of the width.
         filter_scale: A factor on Q. More than 1 makes the filters narrower and longer.
         trainable: Learn the centres (within half a step) and widths (within a factor of 1.5).
 
@@ -107,7 +107,7 @@ class GammachirpFilterbank(ResponseBank):
         )
 
     def correlation_distances(self, threshold: float = THRESHOLD) -> CorrelationDistances:
-        """The distances of the present filters (Eq. 7), in closed form. They carry gradients."""
+        """The distances of the current filters (Eq. 7), in closed form. They carry gradients."""
         centers, widths = self.center_frequencies, self.bandwidths
         return self._distances(centers, widths, self.rule, distances.check_threshold(threshold))
 

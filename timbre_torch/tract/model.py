@@ -1,4 +1,4 @@
-"""The whole analyser."""
+"""The whole model, from a waveform to its pulses, tones and noise."""
 
 import math
 from typing import NamedTuple
@@ -32,17 +32,20 @@ _ROBUST_FLOOR_DB = 45
 
 
 class TractOutput(NamedTuple):
-    """Three maps (..., channel, frame), and the natural logarithms (...) of three energy shares."""
+    """Three maps over time and frequency, and three values for the whole sound."""
 
     cochleagram: Tensor
-    """The power in each gammachirp, in dB (Eq. 5)."""
+    """(..., channel, frame): the power in each gammachirp, in dB (Eq. 5)."""
     pulse: Tensor
-    """The evidence for a pulse, in dB (Eq. 9). White noise reads about 6."""
+    """(..., channel, frame): evidence for a pulse in dB (Eq. 9); about 6 in noise, 0 in silence."""
     tone: Tensor
-    """The evidence for a tone, in dB (Eq. 9). White noise reads about 6."""
+    """(..., channel, frame): evidence for a tone in dB (Eq. 9); about 6 in noise, 0 in silence."""
     pulsality: Tensor
+    """(...): the natural logarithm of the fraction of the energy in pulses (Eq. 10)."""
     tonality: Tensor
+    """(...): the same for tones."""
     noisiness: Tensor
+    """(...): the same for what is neither pulse nor tone."""
 
 
 class Texture(NamedTuple):
@@ -63,25 +66,30 @@ class Texture(NamedTuple):
 class TractFeatures(FramedLayer, RobustAnalyser):
     """Van Elburg and Andringa's split of a sound into pulses, tones and noise.
 
-    The shares cover the `valid_channels`, and include the filters' ringing after the sound. They
-    need not add up to 1. Only the cochleagram depends on the gain.
+    The three fractions of the energy cover the `valid_channels`, and include the filters' ringing
+    after the sound. They need not add up to 1. Only the cochleagram depends on the gain.
+
+    The sound is padded with silence and its levels have a floor. The authors' program instead
+    drops the first 0.42 s, and fails on digital silence.
 
     Args:
         sample_rate: Of the waveform, in hertz.
-        frame_rate: See `GammachirpFilterbank`, also for the next five.
+        frame_rate: Frames per second. See `GammachirpFilterbank` for the filters' options.
         channels: How many filters there are, if Nyquist allows.
-        min_frequency: The first centre.
-        max_frequency: The last centre.
+        min_frequency: The lowest centre frequency, in hertz.
+        max_frequency: The highest centre frequency, in hertz.
         spacing: ``"log"`` or ``"erb"``.
-        filter_scale: A factor on Q.
+        filter_scale: More than 1 makes the filters narrower and longer.
         threshold: The correlation that defines the distances; the paper's θ.
-        pattern_reach: See `TractAverage`, also for the next.
-        tract_reach: How far the boxes reach along a ridge.
+        pattern_reach: How many correlation distances the boxes reach across a ridge.
+        tract_reach: How many they reach along a ridge; see `TractAverage`.
         gate_db: The tract value at which a cell counts half as pulse or tone; the paper's Θ.
         gate_slope: The gate's slope there, per dB; the paper's s.
-        floor_db: The floor has the spectrum of white noise, and lies so far below the item's
+        floor_db: The floor has the spectrum of white noise, and lies this far below the sound's
             strongest cells in its loudest 50 ms.
-        trainable: Learn the filters and the five options from `threshold` to `gate_slope`.
+        trainable: Learn the filters and the five options from `threshold` to `gate_slope`. The
+            correlation distances follow at every step, within a factor of two. The valid channels
+            stay fixed.
 
     Shape:
         Waveform (..., time) to a `TractOutput`.
@@ -145,7 +153,7 @@ class TractFeatures(FramedLayer, RobustAnalyser):
 
     @property
     def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (channel,)."""
+        """The current centre frequencies in hertz, (channel,)."""
         return self.filterbank.center_frequencies
 
     @property
