@@ -28,7 +28,11 @@ _LEAST_DEPTH = 1e-3
 
 
 class Profiles(NamedTuple):
-    """Each is (..., point). Those that `DIRECTIONS` lists grow with the quality it names."""
+    """Each is (..., point). Those that `DIRECTIONS` lists grow with the quality it names.
+
+    The steps of level are smooth, so every gradient is the true one. In silence the first four are
+    0, the times are their added constants, and the depths are `_LEAST_DEPTH`.
+    """
 
     brightness: Tensor
     spectrum: Tensor

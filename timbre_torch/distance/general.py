@@ -42,16 +42,27 @@ _ROOT_FLOOR = 1e-6
 
 
 class GeneralProfiles(NamedTuple):
-    """Each is (..., point). Those that `DIRECTIONS` lists grow with the quality it names."""
+    """Each is (..., point). Those that `DIRECTIONS` lists grow with the quality it names.
+
+    A moment is one of the overlapping windows in time that start at the onset. Sound after the last
+    one counts only in the profiles that use no moments. In silence the levels are 0, and the
+    logarithms are about those of their added constants.
+    """
 
     onset: Tensor
+    """The levels in bands one ERB apart, at the first moments."""
     spectrum: Tensor
+    """The same at the later moments."""
     partials: Tensor
+    """The levels in all channels at all moments."""
     tonality: Tensor
+    """Peakedness by region, averaged with most weight on loud and early frames. Noise lowers it."""
     envelope: Tensor
+    """The total level at each moment."""
     attack: Tensor
     sustain: Tensor
     fluctuation: Tensor
+    """The log of the depth at or above each half octave of rates. Vibrato counts too."""
 
 
 MEANINGS = {

@@ -33,15 +33,16 @@ class TimbreLoss(Layer):
     equal sounds, and its gradient is bounded at every level.
 
     Args:
-        sample_rate: Of both waveforms, in hertz.
-        modulation: The weight of the term that compares how each channel swings, from 3 to 200 Hz,
-            whatever the phase. It leads to the right tremolo or roughness. 0 leaves it out.
+        sample_rate: The sample rate of both waveforms, in hertz.
+        modulation: The weight of the term that compares each channel's modulation, from 3 to
+            200 Hz, whatever its phase. It leads to the right tremolo or roughness. 0 leaves it out.
         features: Further terms: a dict from a feature's name or a pattern to its weight, or a
             list of names, which weigh 1. Each term is a relative difference, from 0 to 1. Names
             of `FrameFeatures` are compared frame by frame, and others as in
             ``TimbreFeatures(robust=True)``.
         floor: A power below which detail fades out. A sine at full scale has 1.
-        reduction: ``"mean"`` or ``"sum"`` over the items, or ``"none"`` for a loss for each.
+        reduction: ``"mean"`` or ``"sum"`` over the batch, or ``"none"`` for one loss per sound.
+            Each sound is averaged over its own frames, so a long one does not count more.
 
     Shape:
         Two waveforms (..., time) to a number, or to (...) with ``reduction="none"``. They have the

@@ -16,21 +16,23 @@ from timbre_torch.dsp.arithmetic import safe_sqrt
 class TimbreDistance(Layer):
     """How different two sounds are in timbre, fitted to listeners' ratings.
 
-    It is zero for equal sounds, symmetric, and keeps the triangle inequality. Gain, and silence
-    before or after a sound, do not count. Two instruments on one pitch are typically 1 apart.
+    It is zero for equal sounds, is symmetric, and obeys the triangle inequality. Gain, and silence
+    before or after a sound, do not count. Two instruments on one pitch are typically 1 apart. The
+    gradient is zero where the distance is. To train a model, use `TimbreLoss`.
 
     Args:
-        sample_rate: Of both waveforms, in hertz.
+        sample_rate: The sample rate of both waveforms, in hertz.
         preset: ``"general"`` is for any sound, and the one to start with. ``"orchestral"`` was
             made for instruments' ordinary notes. By default it is the one that `weights` belong
             to, or else ``"orchestral"``.
         weights: A dict from component to weight, or the path of a file from `save_weights`.
             Components that it leaves out do not count. By default the preset's, which were fitted
-            to published ratings. `studies.fit_distance` fits others.
+            to published ratings. `studies.fit_distance` fits others. Without `preset`, a dict
+            belongs to the preset that has most of its components, and in a tie to the orchestral.
 
     Shape:
         Two waveforms (..., time) to (...). Their lengths may differ, and their leading
-        dimensions broadcast. `lengths_a` and `lengths_b` are each one's ``lengths``.
+        dimensions broadcast. `lengths_a` and `lengths_b` give the true lengths in padded batches.
 
     Example:
         >>> distance = TimbreDistance(16000, preset="general")
@@ -71,7 +73,7 @@ class TimbreDistance(Layer):
     def components(
         self, a: Tensor, b: Tensor, *, lengths_a: Lengths = None, lengths_b: Lengths = None
     ) -> dict[str, Tensor]:
-        """The weighted distance (...) in each component. Their squares add up to the whole's."""
+        """The weighted distance (...) in each component. The whole is their Euclidean norm."""
         first, second = self._profiler(a, lengths_a), self._profiler(b, lengths_b)
         try:
             torch.broadcast_shapes(a.shape[:-1], b.shape[:-1])
@@ -90,10 +92,10 @@ class TimbreDistance(Layer):
         lengths_a: Lengths = None,
         lengths_b: Lengths = None,
     ) -> Tensor:
-        """From every sound of `a` (n, time) to every sound of `b` (m, time), as (n, m).
+        """The distances (n, m) from every sound of `a` (n, time) to every sound of `b` (m, time).
 
-        Without `b`, among the sounds of `a`. Each sound is analysed once. With other leading
-        dimensions, the result has those of `a` and then those of `b`.
+        Without `b`, it compares the sounds of `a` with each other. Each sound is analysed once.
+        With other leading dimensions, the result has those of `a` and then those of `b`.
         """
         if b is None and lengths_b is not None:
             raise ValueError("lengths_b needs b; the lengths of a go in lengths_a")
