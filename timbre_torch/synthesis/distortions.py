@@ -34,6 +34,7 @@ class Eigendistortions:
     most_response: float
     """Adding ``size * most`` changes the outputs by ``size * most_response`` (relative L2)."""
     least_response: float
+    """The same for `least`."""
     error: float
     """The larger residual of the two eigenvalue equations, over the largest eigenvalue."""
     reached: bool
@@ -50,7 +51,10 @@ def eigendistortions(
     seed: int = 0,
     progress: bool = True,
 ) -> Eigendistortions:
-    """The extreme eigenvectors of JᵀJ, where J is the Jacobian of the outputs by the samples.
+    """Find the small changes to a sound that an analyser notices most and least.
+
+    They are the extreme eigenvectors of JᵀJ, where J is the Jacobian of the outputs with respect
+    to the samples.
 
     Each output is divided by its norm, and several count as their root mean square. Most models
     give fewer numbers than they take, and so ignore many changes; `least` is then the one among
@@ -62,7 +66,7 @@ def eigendistortions(
         names: The outputs or summary features that count. By default, all that `forward` gives.
         tolerance: The `error` at which to stop.
         steps: The most products with JᵀJ. Each keeps a vector as long as the sound.
-        seed: For the first vector, and for any noise in the analyser.
+        seed: The seed for the first vector, and for any noise in the analyser.
         progress: Show a bar on a terminal or in a notebook.
 
     Example:

@@ -39,9 +39,9 @@ class Metamer:
     error: float
     """The largest of `errors`."""
     errors: dict[str, float] = field(repr=False)
-    """For each output, its distance from the original's over the norm of that (relative L2)."""
+    """For each output, its relative L2 error against the original's."""
     correlation: float
-    """Pearson's, between the two waveforms."""
+    """The Pearson correlation between the two waveforms."""
     reached: bool
     """Whether the error is within the tolerance."""
 
@@ -68,7 +68,7 @@ def metamer(
 ) -> Metamer:
     """Shape white noise until the analyser gives for it what it gives for `waveform`.
 
-    The noise has the original's length and RMS. All else that it learns of the original comes
+    The noise has the original's length and RMS. Everything else about the original reaches it only
     through the analyser. An error above the tolerance gives a `RuntimeWarning`.
 
     Args:
@@ -78,7 +78,7 @@ def metamer(
         tolerance: The relative L2 error that each output may keep.
         sample_rate: Needed if the analyser has no such attribute.
         steps: The most sounds to try.
-        seed: For the noise, and for any in the analyser.
+        seed: The seed for the white noise, and for any noise in the analyser.
         progress: Show a bar on a terminal or in a notebook.
 
     Example:

@@ -64,7 +64,7 @@ def sensitivity(
         window: The length of the Hann window in seconds. Frames lie a quarter of it apart.
         probes: How many random gains of about 0.25 dB to test the map with.
         sample_rate: Needed if the analyser has no such attribute.
-        seed: For the probes, and for any noise in the analyser.
+        seed: The seed for the probes, and for any noise in the analyser.
         progress: Show a bar on a terminal or in a notebook.
 
     Example:

@@ -24,10 +24,11 @@ class Series:
     name: str
     """The feature that varies."""
     results: tuple[Steering, ...]
-    """One for each value."""
+    """The result of `steer` for each value."""
 
     @property
     def waveforms(self) -> tuple[Tensor, ...]:
+        """The sounds, in the order of the values."""
         return tuple(result.waveform for result in self.results)
 
     @property
@@ -66,16 +67,16 @@ def steer_series(
     `RuntimeWarning`, and the nearest sounds that were found.
 
     Args:
-        analyser: See `steer`, also for the next.
+        analyser: A layer, or any differentiable function of a waveform.
         start: The waveform (time,).
         name: The feature that varies.
         values: Its targets: two or more that differ, in any order.
         hold: The names of features to keep.
-        tolerance: The error allowed, as a share of each target. Where values lie close together it
-            is less, so that the sounds keep their order and their spacing.
-        margins: The error allowed for some features, in their own units, in place of that.
-        match_loudness: Give every sound the highest loudness of `start`.
-        options: Any others of `steer`.
+        tolerance: The error allowed, as a fraction of each target. Where values lie close together
+            it is less, so that the sounds keep their order and their spacing.
+        margins: The error allowed for some features, in their own units, in place of `tolerance`.
+        match_loudness: Give every sound the maximum loudness of `start`.
+        options: Any other options of `steer`.
 
     Example:
         >>> import torch

@@ -36,13 +36,15 @@ class Steering:
     waveform: Tensor = field(repr=False)
     """The sound that came nearest."""
     parameters: Tensor | None = field(repr=False)
-    """Those of the caller's synthesiser, if there was one."""
+    """The parameters of the caller's synthesiser, if there was one."""
     before: dict[str, float]
+    """Each feature's value in the original."""
     targets: dict[str, float]
-    """The held features too, at their values before."""
+    """Each feature's target. That of a held feature is its value before."""
     margins: dict[str, float]
     """How far from its target each feature may lie, in its own unit."""
     after: dict[str, float]
+    """Each feature's value in `waveform`."""
     reasons: dict[str, str] = field(default_factory=dict)
     """For each feature that was missed, why."""
     changes: tuple[str, ...] = ()
@@ -53,7 +55,7 @@ class Steering:
 
     @property
     def missed(self) -> tuple[str, ...]:
-        """The features that lie outside their margins, or only read as if they were inside."""
+        """The features that lie outside their margins, or failed a check of the result."""
         return tuple(
             name
             for name, target in self.targets.items()
@@ -62,6 +64,7 @@ class Steering:
 
     @property
     def reached(self) -> bool:
+        """Whether no feature was missed."""
         return not self.missed
 
     def __str__(self) -> str:
@@ -94,33 +97,34 @@ def steer(
 ) -> Steering:
     """Change a sound until some features reach their targets, while others stay as they are.
 
-    Each feature is moved by the means that fit it, such as modulation for roughness. A target
-    counts as reached only if the reading survives inaudible changes of the sound, and plain
-    measures bear it out. One that is missed gives a `RuntimeWarning` with the reason, and the
-    nearest sound that was found.
+    Each feature is moved by processing that suits it, such as modulation for roughness. A target
+    counts as reached only if the value survives inaudible changes of the sound, and simpler
+    measures agree. A missed target gives a `RuntimeWarning` with the reason, and the nearest sound
+    that was found.
 
     Args:
         analyser: A layer, or any differentiable function of a waveform.
-        start: The waveform (time,). With a `synthesiser`, its first parameters instead.
-        targets: From the name of a summary feature, or of an output that is one number, to a value.
+        start: The waveform (time,). With a `synthesiser`, its initial parameters instead.
+        targets: A dict from name to value. A name is that of a summary feature, or of an output
+            that is one number.
         hold: The names of features to keep.
-        tolerance: The error allowed, as a share of each target. For a target of 0, it is a share
-            of the value before.
+        tolerance: The error allowed, as a fraction of each target. For a target of 0, it is a
+            fraction of the value before.
         margins: The error allowed for some features, in their own units, in place of `tolerance`.
-        means: For some features, what to move them by: ``"tilt"``, ``"envelope"``,
+        means: A dict from a feature's name to its processing: ``"tilt"``, ``"envelope"``,
             ``"modulation"``, ``"flutter"``, ``"tremolo"``, ``"noise"``, ``"partials"``, ``"pitch"``
             or ``"gain"``. By default the name decides, and an unknown one gets the gain, which is
             smooth over time and frequency.
-        synthesiser: A differentiable function from a tensor of parameters to a waveform, in place
-            of all means.
+        synthesiser: A differentiable function from a tensor of parameters to a waveform. Its
+            parameters are then steered, and no processing is applied.
         max_gain_db: The most that the tilt, the envelope or the gain boosts or cuts, apart from
             the overall level.
-        match_loudness: Give every sound the highest loudness of the first, as `match_loudness`
-            does. That takes the analyser's `full_scale_db`; or pass a `Loudness` of your own.
+        match_loudness: Keep the maximum loudness of the original, instead of its RMS. True uses the
+            analyser's `full_scale_db`. You can also pass a `Loudness` of your own.
         sample_rate: Needed without a `synthesiser` if the analyser has no such attribute.
         steps: The most sounds to try.
-        seed: For added noise, the inaudible changes and fresh starts after a stall, and for any
-            noise in the synthesiser or analyser.
+        seed: The seed for added noise, the inaudible changes and restarts, and for any noise in
+            the synthesiser or analyser.
         progress: Show a bar on a terminal or in a notebook.
 
     Example:

@@ -41,22 +41,24 @@ class Morph:
     positions: tuple[float, ...]
     """Where each lies on the path, from 0 to 1. Pitch moves in proportion, in semitones."""
     distances: tuple[float, ...]
-    """From each sound to the next."""
+    """The distance from each sound to the next."""
     sones: tuple[float, ...]
-    """The highest loudness of each."""
+    """The maximum loudness of each sound, in sone."""
     gains: tuple[float, float]
     """The first and the last waveform are the two given sounds times these."""
     pitches: tuple[float | None, float | None]
-    """Of the two given sounds in hertz, or None for one that has no clear pitch."""
+    """The two given sounds' pitches in hertz, or None for one that has no clear pitch."""
     tolerance: float
+    """The largest `unevenness` that counts as reached."""
 
     @property
     def unevenness(self) -> float:
-        """The share by which the longest step exceeds the shortest."""
+        """The fraction by which the longest step exceeds the shortest."""
         return unevenness(self.distances)
 
     @property
     def reached(self) -> bool:
+        """Whether the steps are even within the tolerance."""
         return self.unevenness <= self.tolerance
 
     def __str__(self) -> str:
@@ -92,15 +94,15 @@ def morph(
     Args:
         a: The first sound (time,).
         b: The last. It may differ in length and in pitch, or have none.
-        sample_rate: Of both, in hertz.
+        sample_rate: The sample rate of both sounds, in hertz.
         count: The number of sounds, with the two ends.
         distance: A `TimbreDistance`, or any function from two waveforms (time,) of any lengths to
             a number. By default, the preset ``"general"``.
-        tolerance: The share by which the longest step may exceed the shortest.
-        pitches: Those of `a` and `b` in hertz, where they would be misjudged. None finds one.
-        match_loudness: Give all sounds one highest loudness, as `match_loudness` does. Otherwise
+        tolerance: The fraction by which the longest step may exceed the shortest.
+        pitches: The pitches of `a` and `b` in hertz. One that is None is estimated.
+        match_loudness: Give all sounds one maximum loudness, as `match_loudness` does. Otherwise
             the ends keep their levels, and loudness moves from one to the other.
-        sone: That loudness. By default, the geometric mean of the two sounds'.
+        sone: The matched loudness. By default, the geometric mean of the two sounds'.
         full_scale_db: See `Loudness`.
         max_peak: Turn the whole series down if a sample would pass this. It stays matched.
         progress: Show a bar on a terminal or in a notebook.
