@@ -14,7 +14,11 @@ from tests.helpers import assert_near, note
 
 pytestmark = pytest.mark.filterwarnings("ignore:::torch", "ignore:.*LeafSpec")
 PAGE = (Path(__file__).parents[1] / "docs" / "deployment.md").read_text("utf-8")
-LISTED = PAGE.split("These layers export:")[1].split("\n\n")[0].split("`")[1::2]
+LISTED, UNSUPPORTED = (
+    PAGE.split(opening)[1].split("\n\n")[0].split("`")[1::2]
+    for opening in ("These layers export:", "These layers are not supported:")
+)
+WITH_TIME = [name for name in LISTED if name != "FeatureScaler"]
 FREE = torch.export.Dim.DYNAMIC
 
 
@@ -33,8 +37,13 @@ def in_onnx_runtime(model, example, shapes):
     return run
 
 
+def test_the_page_says_of_every_layer_whether_it_exports():
+    layers = {case.layer.__name__ for case in CASES} | {"FeatureScaler"}
+    assert sorted(LISTED + UNSUPPORTED) == sorted(layers)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*LISTED, "Cochleagram(power)", "Cochleagram(pcen)"])
+@pytest.mark.parametrize("name", [*WITH_TIME, "Cochleagram(power)", "Cochleagram(pcen)"])
 def test_a_listed_layer_gives_its_eager_result_at_any_length(name):
     (case,) = (case for case in CASES if case.name == name)
     layer, signal = Bound(case, case.build()), case.batch(0.3, 3)
@@ -44,6 +53,15 @@ def test_a_listed_layer_gives_its_eager_result_at_any_length(name):
         lengths = torch.tensor([signal.shape[-1], signal.shape[-1] // 2])
         expected = {name: as_real(x) for name, x in layer(signal, lengths).items()}
         case.assert_same(dict(zip(expected, run(signal, lengths), strict=True)), expected, 1e-4)
+
+
+@pytest.mark.slow
+def test_a_fitted_scaler_gives_its_eager_result_for_any_value():
+    table = torch.randn(99, 4).exp() * torch.tensor([1e-9, 1, 1e3, 0])
+    scaler = tt.FeatureScaler().fit(table)
+    run = in_onnx_runtime(scaler, (table[:3],), ({0: FREE},))
+    rows = torch.cat([table, 1e4 * table, -table, torch.full((1, 4), torch.nan)])
+    torch.testing.assert_close(run(rows)[0], scaler(rows), rtol=0, atol=1e-4, equal_nan=True)
 
 
 @pytest.mark.slow
