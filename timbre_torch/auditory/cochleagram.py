@@ -25,7 +25,8 @@ from timbre_torch.dsp.scales import erb_to_hz, hz_to_erb
 _WINDOW_HOPS = 3  # such windows add up to a constant
 # How far training may move a centre in ERBs, and by what factor a width and a window.
 _DRIFT, _STRETCH, _WINDOW_STRETCH = 2, 1.5, 2
-# Power is read so often for each hertz of a filter's width, and in each window besides.
+# The power is sampled this many times a second for each hertz of a filter's width, plus this many
+# times in each window.
 _READINGS_PER_WIDTH, _READINGS_PER_WINDOW = 3, 6
 _MASKED = 1e-7  # so far below a frame's strongest channel, depth would be that of rounding noise
 _BLOCK = 1.6  # seconds; longer ones would leave the cache
@@ -35,28 +36,30 @@ class Cochleagram(ResponseBank):
     """The power in auditory filters, averaged into frames and compressed. It replaces log-mel.
 
     The filters are ERBlets: Gaussians, evenly spaced on the ERB scale. Before compression, a sine
-    at a filter's centre reads its squared amplitude. The frames are those of a centred mel
-    spectrogram: frame n lies at ``n / frame_rate``, and there are ``1 + length // hop``.
+    at a filter's centre gives its squared amplitude. The frames are those of a centred mel
+    spectrogram: frame n lies at ``n / frame_rate``, and there are ``1 + length // hop`` of them.
 
     Args:
-        sample_rate: Of the waveform, in hertz.
-        n_channels: How many filters there are. Those more than an ERB apart widen to leave no gaps.
-        frame_rate: Frames a second.
+        sample_rate: The waveform's sample rate, in hertz.
+        n_channels: The number of filters. If they are more than an ERB apart, they are widened to
+            leave no gaps.
+        frame_rate: The output's frame rate, in frames a second.
         compression: ``"log"`` is ``log(power + floor)``. ``"power"`` is the power law
             ``(power + floor) ** exponent - floor ** exponent``. ``"pcen"`` is a `PCEN`, for sound
             whose level, microphone or background will differ from the training set's.
-        floor: A power below which detail is ignored. A sine at full scale has 1. By default 1e-7,
-            or 1e-11 with ``"pcen"``.
+        floor: The power below which detail is ignored. A full-scale sine has a power of 1. By
+            default 1e-7, or 1e-11 with ``"pcen"``.
         exponent: By default 0.15 with ``"power"``, where 1 leaves the power as it is, and 0.25
             with ``"pcen"``.
         pcen: Other options of the `PCEN`. By default ``{"gain": 0.95, "bias": 1}``.
-        min_frequency: The first centre.
-        max_frequency: The last centre; by default Nyquist, or 22.05 kHz if that is lower.
-        filter_scale: A factor on Q. More than 1 makes the filters narrower.
-        window: The seconds over which power is averaged, with the weights that a Hann window of
-            that length has in a spectrogram. By default three hops.
-        modulation_rates: In hertz, from one cycle a window up. Each adds a plane: how deeply the
-            power fluctuates at that rate within a frame, from 0 for a steady tone to about 1.
+        min_frequency: The lowest centre frequency, in hertz.
+        max_frequency: The highest centre frequency. By default the Nyquist frequency, or 22.05 kHz
+            if that is lower.
+        filter_scale: A factor on the filters' Q. More than 1 makes them narrower.
+        window: The length in seconds of the window that averages the power. It is a squared Hann
+            window, which weights time as a Hann spectrogram does. By default three hops.
+        modulation_rates: Rates in hertz, from ``1 / window`` to 1000. Each adds a plane with the
+            depth of modulation at that rate, from 0 for a steady tone to about 1 for clicks.
         trainable: Learn each channel's centre (within two ERBs), width (within a factor of 1.5),
             window (within a factor of 2) and compression.
 
@@ -147,10 +150,11 @@ class Cochleagram(ResponseBank):
 
     @property
     def context(self) -> Context:
-        """PCEN never quite forgets the past. Its stream carries that along."""
+        """The seconds of input that affect a frame. With PCEN, `before` is infinite."""
         return Context(math.inf if isinstance(self.compression, PCEN) else self._reach, self._reach)
 
     def stream(self, *, interval: float | None = None) -> Stream:
+        """Process a sound in chunks. This works with PCEN too, whose level the stream keeps."""
         context = Context(self._reach, self._reach)
         then = self._continue if isinstance(self.compression, PCEN) else None
         return Stream(self._stretch, self.grid, context, interval, then=then)
@@ -200,6 +204,7 @@ class Cochleagram(ResponseBank):
             -2, keepdim=True
         )
         shares = sums[:, 1:] / (power + floor)
+        # There is no plane of lateral inhibition, because one did not help a linear classifier.
         return torch.cat([power, safe_sqrt(shares[:, ::2].square() + shares[:, 1::2].square())], 1)
 
     def frequency_response(self, frequencies: Tensor) -> Tensor:

@@ -28,24 +28,25 @@ class PCEN(FramedLayer):
 
     ``PCEN = (E / (floor + M) ** gain + bias) ** exponent - bias ** exponent``.
 
-    M is a first-order low-pass of E. Its coefficient and the defaults are librosa's. It starts at
-    the first frame's value, where librosa's starts at 1.
+    M is E after a first-order low-pass filter. The filter's coefficient and the defaults are
+    librosa's. M starts at the first frame's value, whereas librosa's starts at 1.
 
     Args:
-        frame_rate: Frames a second of the spectrogram.
-        n_channels: With this, each channel learns its own quantities. By default all share them,
-            and the input may have any number.
-        time_constant: Of M, in seconds.
+        frame_rate: The spectrogram's frame rate, in frames a second.
+        n_channels: If given, each channel learns its own settings. By default all channels share
+            them, and the input may have any number of channels.
+        time_constant: The time constant of M, in seconds.
         gain: How fully the level is divided out: 1 removes it.
-        bias: Ratios well below this are not compressed.
-        exponent: The compression of the ratios above.
-        floor: In the unit of the input. Sound below it is not lifted.
-        trainable: Learn those five. The gain stays between 0.05 and 1.5, the exponent between 0.02
-            and 1.5, the time constant and the bias within a factor of 10, and the floor of 1000.
+        bias: Normalised values well below this are not compressed.
+        exponent: The power law that compresses values above the bias.
+        floor: Input below this level is not amplified. It is in the unit of the input.
+        trainable: Learn the five settings above. The gain stays between 0.05 and 1.5, and the
+            exponent between 0.02 and 1.5. The time constant and the bias stay within a factor of
+            10 of their starting values, and the floor within a factor of 1000.
 
     Shape:
-        Powers or magnitudes (..., channel, frame) to the same. `lengths` are in frames. Negative
-        values count as zero.
+        Powers or magnitudes (..., channel, frame) to the same shape. `lengths` are in frames.
+        Negative values count as zero.
 
     Example:
         >>> power = torch.rand(64, 100)
@@ -90,11 +91,11 @@ class PCEN(FramedLayer):
 
     @property
     def context(self) -> Context:
-        """It needs no later frame, but never quite forgets an earlier one."""
+        """A frame depends on all earlier frames, and on no later one."""
         return Context(math.inf, 0.0)
 
     def stream(self, *, interval: float | None = None) -> Stream:
-        """As for every layer. The stream carries M from one chunk to the next."""
+        """Process a spectrogram in chunks. The stream keeps M from one chunk to the next."""
         return Stream(self._checked, self.grid, Context(0, 0), interval or 0, then=self._continue)
 
     def forward(self, spectrogram: Tensor, lengths: Lengths = None) -> Tensor:

@@ -13,7 +13,7 @@ from timbre_torch.core.layer import Layer
 
 
 class Feature(NamedTuple):
-    """The description of one number in a summary. The unit of a pure number is ``"1"``."""
+    """A feature's name, unit and meaning. The unit of a pure number is ``"1"``."""
 
     name: str
     unit: str
@@ -86,6 +86,7 @@ class Analyser(Layer):
 
     @property
     def summary_names(self) -> tuple[str, ...]:
+        """The name of each feature that `summary` returns by default, in order."""
         return tuple(feature.name for feature in self.summary_features)
 
     def summary(

@@ -48,12 +48,12 @@ class Bands(FramedLayer):
 
     @property
     def center_frequencies(self) -> Tensor:
-        """The present centres in hertz, (channel,)."""
+        """The current centre frequencies in hertz, of shape (channel,)."""
         return self.centers.forward()
 
     @property
     def bandwidths(self) -> Tensor:
-        """The present widths in hertz, (channel,), as the layer defines them."""
+        """The current bandwidths in hertz, as the layer defines them, of shape (channel,)."""
         return self.widths.forward()
 
 

@@ -36,10 +36,11 @@ class Layer(nn.Module):
         super().__setstate__(state)  # type: ignore[no-untyped-call]
 
     def freeze(self) -> Self:
-        """End the layer's training for good, and return it.
+        """Make the layer's weights permanent, and return the layer.
 
-        Its parameters become buffers under the same names. On a GPU it then keeps its filter
-        tables, which it cannot do while a parameter might change unseen.
+        Its parameters become buffers of the same names. It can then cache its filters on a GPU,
+        where checking a parameter for changes would mean waiting for the device. A trained tract
+        model still recomputes its small neighbourhood weights in each call.
         """
         for layer in self._layers():
             layer._freeze()
@@ -115,12 +116,12 @@ class FramedLayer(Layer):
 
     @property
     def sample_rate(self) -> float:
-        """Samples a second of the input."""
+        """The input's sample rate, in hertz."""
         return self.grid.sample_rate
 
     @property
     def frame_rate(self) -> float:
-        """Frames a second of the output."""
+        """The output's frame rate, in frames a second."""
         return self.grid.frame_rate
 
     @property
@@ -129,11 +130,11 @@ class FramedLayer(Layer):
         return WHOLE_ITEM
 
     def stream(self, *, interval: float | None = None) -> Stream:
-        """An object whose `push(chunk)` and `flush()` return the frames of a sound in pieces.
+        """Return a stream, whose `push(chunk)` and `flush()` process a sound in chunks.
 
         Args:
-            interval: Wait until so many seconds of frames are finished. Less lowers the latency
-                and costs more. By default it is a quarter of the `context`, and 120 ms or more.
+            interval: How many seconds of frames to compute at once. A shorter interval lowers the
+                latency and costs more. By default a quarter of the `context`, and at least 120 ms.
         """
         if math.inf in self.context:
             raise ValueError(
@@ -149,7 +150,7 @@ class FramedLayer(Layer):
         return 1
 
     def frame_lengths(self, lengths: Tensor | Sequence[int] | int) -> Tensor:
-        """The number of valid frames for inputs of so many samples."""
+        """The number of valid frames for inputs of these lengths in samples."""
         return self.grid.count(as_lengths(lengths))
 
     def frame_times(self, length: int) -> Tensor:

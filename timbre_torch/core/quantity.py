@@ -16,13 +16,13 @@ class LearnedQuantity(NamedTuple):
     """A trainable quantity in its own unit. The tensors are float64 copies on the CPU."""
 
     value: Tensor
-    """What it is now."""
+    """The current value."""
     initial: Tensor
-    """What it was before training."""
+    """The value before training."""
     low: Tensor
-    """The least that it can become."""
+    """The lower bound."""
     high: Tensor
-    """The most that it can become."""
+    """The upper bound."""
     unit: str
     """Such as ``"Hz"`` or ``"s"``. The unit of a pure number is ``"1"``."""
 

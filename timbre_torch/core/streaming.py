@@ -20,14 +20,14 @@ _NEW_SHARE, _LEAST_INTERVAL = 0.25, 0.12
 
 
 class Stream:
-    """What `layer.stream()` returns. Joined along time, its frames are those of the whole call.
+    """Runs a layer on a sound that arrives in chunks. `layer.stream()` returns one.
 
-    It keeps only the input that later frames still need, and computes no gradients. Of a layer
-    with several outputs, those that describe the whole sound are None.
+    Joined along time, its frames equal those of one call on the whole sound. It keeps only the
+    input that later frames still need, and computes no gradients. Outputs that describe the whole
+    sound are None.
 
     Attributes:
-        latency: A frame is returned once the input has gone so many seconds past its time, or
-            sooner.
+        latency: The longest delay, in seconds of input, from a frame's time until it is returned.
     """
 
     def __init__(

@@ -20,23 +20,32 @@ from timbre_torch.features.summaries import DEFAULT_SETS, SETS
 class FrameFeatures(FramedLayer):
     """Named features over time, all at one frame rate, for a sequence model.
 
-    Each analyser works at its own rate. Faster features are averaged down, and slower ones are
+    Each model works at its own frame rate. Faster features are averaged down, and slower ones are
     interpolated. Frame n describes the time ``n / frame_rate``.
 
+    The layer cannot stream, because some features depend on the whole sound. Roughness uses its
+    level, and the harmonic descriptors use its median pitch and its inharmonicity. The constant-Q
+    ratios and the tract features fade to 0 far below its strongest frame.
+
+    Warning:
+        The rows are grouped by set, as in `TimbreFeatures`, whatever order `features` lists them
+        in. Look a row up in `names`.
+
     Args:
-        sample_rate: Of the waveform, in hertz.
-        sets: Which analysers to run, in the order of their rows. By default ``"auditory"``,
+        sample_rate: The waveform's sample rate, in hertz.
+        sets: Which sets to compute, in the order of their rows. By default ``"auditory"``,
             ``"toolbox"``, ``"cqt"`` and ``"tract"``, which give 103 features. ``"psychoacoustic"``
-            has four more, which `features` may also name without it.
+            has four more, which you can also name in `features` alone.
         features: Keep only these names, or those that match patterns like ``"*.centroid"``.
             What they do not need is not computed. Within a set, rows follow the order given.
-        frame_rate: Frames a second of the output.
+        frame_rate: The output's frame rate, in frames a second.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`.
-        options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
-        trainable: Learn the physical quantities of every analyser.
+        options: Further arguments for the models, by set: ``{"auditory": {"preset": "paper"}}``.
+        trainable: Learn the physical quantities of every model. The weights have the same names
+            as in `TimbreFeatures`. Those that no chosen feature needs get a gradient of zero.
 
     Attributes:
-        names: The name of each row.
+        names: The name of each row, in the order of the output.
         descriptions: A `Feature` for each row, with its unit and meaning.
 
     Shape:

@@ -24,9 +24,10 @@ class FeatureScaler(Layer):
 
     Each column's map is a smooth, rising curve through some of its quantiles. Beyond them it grows
     with the logarithm of the distance, so a far value stays moderate and still has a gradient. A
-    column that was constant in the fit always reads 0. NaN and infinity give NaN in their place.
+    column that was constant in the fit always gives 0. NaN and infinity give NaN in their place.
 
-    The fit is in ``state_dict()``, which loads into an unfitted ``FeatureScaler()``.
+    The fit is in ``state_dict()``, which loads into an unfitted ``FeatureScaler()``. The scaler
+    can also be pickled. ``.half()`` leaves the fit in float32.
 
     Attributes:
         names: The name of each column if the fitted table had names, or else None.
@@ -58,9 +59,9 @@ class FeatureScaler(Layer):
         """Learn each column's distribution, in place of any earlier fit, and return the scaler.
 
         Args:
-            table: A tensor or array (row, feature) of at least 10 rows. Or the result of `extract`,
-                its table or that table's data frame, of which only the features are taken. Values
-                that are not finite are left out.
+            table: A tensor or array (row, feature) of at least 10 rows. It may also be the result
+                of `extract`, a pyarrow table or a data frame, whose feature columns are then used.
+                Values that are not finite are skipped.
         """
         values, names = read_columns(table, None)
         curves = [normal_knots(column) for column in _finite_columns(values, names)]

@@ -34,23 +34,31 @@ DEFAULT_SETS = ("auditory", "toolbox", "cqt", "tract", "mps")
 class TimbreFeatures(Layer):
     """One vector of named features for each sound.
 
+    The features of one model form a set, whose name starts each feature's name, as in
+    ``"auditory.flutter"``.
+
+    Warning:
+        The columns are grouped by set, whatever order `features` lists them in. Look a column up
+        in `names`.
+
     Args:
-        sample_rate: Of the waveform, in hertz.
-        sets: Which analysers to run, in the order of their columns. By default, the five models.
-            ``"psychoacoustic"`` adds loudness, sharpness, fluctuation strength and dissonance.
+        sample_rate: The waveform's sample rate, in hertz.
+        sets: Which sets to compute, in the order of their columns. By default ``"auditory"``,
+            ``"toolbox"``, ``"cqt"``, ``"tract"`` and ``"mps"``, which give 421 features. The sixth,
+            ``"psychoacoustic"``, has loudness, sharpness, fluctuation strength and dissonance.
         features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
             What they do not need is not computed. Within a set, columns follow the order given.
-            A pattern that matches none of the 421 may name further ones, like ``"toolbox.*.max"``,
-            or without `sets` those of another set, like ``"psychoacoustic.sharpness"``.
+            A pattern that matches no default feature is tried on the optional ones, such as
+            ``"toolbox.*.max"`` and, unless `sets` excludes it, ``"psychoacoustic.sharpness"``.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1; see `AuditoryModel`
             and `Loudness`.
-        options: Further arguments for the analysers, by set: ``{"auditory": {"preset": "paper"}}``.
-        robust: Describe the sound inside each item, and not how it was recorded and cut. The
-            silence round it and faint noise do not count, nor does gain without `full_scale_db`.
-        trainable: Learn the physical quantities of every analyser.
+        options: Further arguments for the models, by set: ``{"auditory": {"preset": "paper"}}``.
+        robust: Describe the sound itself, and not how it was recorded and trimmed. Surrounding
+            silence and faint noise are ignored, and so is gain unless `full_scale_db` is given.
+        trainable: Learn the physical quantities of every model.
 
     Attributes:
-        names: The name of each column.
+        names: The name of each column, in the order of the output.
         descriptions: A `Feature` for each column, with its unit and meaning.
 
     Shape:
@@ -62,6 +70,9 @@ class TimbreFeatures(Layer):
         ('auditory.spectral_centroid', 'auditory.temporal_centroid')
         >>> features(torch.randn(5, 16000)).shape
         torch.Size([5, 2])
+        >>> asked = ["toolbox.stft_power.centroid.median", "auditory.flutter"]
+        >>> TimbreFeatures(16000, features=asked).names
+        ('auditory.flutter', 'toolbox.stft_power.centroid.median')
     """
 
     robust = False

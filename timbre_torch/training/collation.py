@@ -19,12 +19,12 @@ def collate(items: Sequence[Any], *, key: str | None = None) -> Any:
 
     Args:
         items: Waveforms, tuples that start with a waveform, or dicts.
-        key: Where a dict has its waveform. By default ``"waveform"``, or else the one column of
+        key: The waveform's key in a dict. By default ``"waveform"``, or else the one column of
             Hugging Face audio. Set it with ``functools.partial(collate, key="audio")``.
 
     Returns:
         ``(waveforms, lengths)``, followed by the other fields of tuples. For dicts, a dict with
-        the further key ``"lengths"``. The shapes are (item, ..., time) and (item,).
+        the added key ``"lengths"``. The shapes are (batch, ..., time) and (batch,).
 
     Example:
         >>> waveforms, lengths, labels = collate([(torch.ones(3), 7), (torch.ones(5), 2)])
