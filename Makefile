@@ -8,7 +8,7 @@ IN_PARALLEL := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python $(IN_PARALLEL)
 FLOORS ?= build/floors
 
-.PHONY: install install-floors demo test test-slow test-floors test-all lint format bench notebooks reference
+.PHONY: install install-floors demo test test-slow test-floors test-all lint format bench notebooks features docs
 
 install: $(VENV)/.dev
 
@@ -54,10 +54,17 @@ format: install
 
 notebooks: install
 	$(BIN)/python -m scripts.run_notebooks
-	$(BIN)/python -m scripts.readme_picture
+	$(BIN)/python -m scripts.notebook_pictures
 
-reference: install
-	$(BIN)/python -m scripts.write_reference
+features: install
+	$(BIN)/python -m scripts.list_features
+
+# From nothing each time, so that no stale page hides a warning.
+docs: install
+	rm -rf build/site docs/reference/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/site/doctrees . build/site/html
+	cp build/site/html/README.html build/site/html/index.html
+	@echo "The manual is at build/site/html/index.html"
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

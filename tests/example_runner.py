@@ -11,7 +11,7 @@ from timbre_torch.cli.main import main
 
 SCHEDULER = "tcp://127.0.0.1:8786"
 ARRAY_TASK = "$SLURM_ARRAY_TASK_ID"
-# `.ci/run` and tests/test_wheel.py install the package and run the tests.
+# `.ci/run` itself installs the package and calls make.
 INSTALLERS = {"pip", "make"}
 
 

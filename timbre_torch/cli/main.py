@@ -13,8 +13,7 @@ from timbre_torch.cli.stimuli import morph, series
 from timbre_torch.core.version import VERSION
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    stand_in_for_closed_streams()
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="timbre-torch", description="Features of timbre, from published models."
     )
@@ -23,7 +22,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     analyses = (extract, merge, notes, features, report, space)
     for command in (*analyses, steer, morph, series, compare, check):
         command.add_to(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    stand_in_for_closed_streams()
+    options = build_parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
             # A user of the command has no use for the line of source that warned.
