@@ -5,6 +5,7 @@ works both on the site and among the files.
 """
 
 import sys
+from importlib.resources import files
 from pathlib import Path
 
 from timbre_torch import __version__
@@ -29,6 +30,7 @@ include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "notebooks/**"]
 exclude_patterns = [".*", "**/.*", "build", "docs/site"]
 templates_path = [str(HERE / "templates")]
 
+smartquotes = False  # they would turn the two hyphens of a flag into a dash
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 # Most notebooks need the reference data, so the site shows their stored outputs.
@@ -39,7 +41,7 @@ add_module_names = False
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints_description_target = "documented"
 napoleon_custom_sections = ["Shape"]
 napoleon_use_ivar = True
 napoleon_use_rtype = False
@@ -48,7 +50,8 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = "timbre-torch"
-html_static_path = ["static"]
+# Many systems lack a font for mathematics, so the site brings the one that ziamath ships.
+html_static_path = ["static", str(files("ziamath.fonts") / "STIXTwoMath-Regular.ttf")]
 html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
 html_show_copyright = False

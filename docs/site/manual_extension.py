@@ -12,6 +12,8 @@ from sphinx.writers.html5 import HTML5Translator
 
 # Such as `Cochleagram`, `tt.load` or `synthesis.steer(...)`.
 _NAME = re.compile(r"(?:tt\.)?([\w.]+)(?:\(.*\))?")
+# These need space around them, which TeX would add.
+_FUNCTION = re.compile(r"<mi>(?=(ln|log|exp|sin|cos|tanh|arctan)<)")
 
 
 def add_sidebar(app: Sphinx, page: str, source: list[str]) -> None:
@@ -22,7 +24,7 @@ def add_sidebar(app: Sphinx, page: str, source: list[str]) -> None:
 def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     """Browsers set MathML themselves, so the site needs no network. Wrong TeX stops the build."""
     is_block = isinstance(node, nodes.math_block)
-    mathml = tex2mathml(node.astext(), as_block=is_block)
+    mathml = _FUNCTION.sub('<mi class="function">', tex2mathml(node.astext(), as_block=is_block))
     translator.body.append(f'<div class="equation">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
