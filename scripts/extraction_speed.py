@@ -1,8 +1,9 @@
 """Measure ``timbre-torch extract``: its overhead, its scaling, its memory and its use of the disk.
 
 Run it from the repository's root: ``python -m scripts.extraction_speed [NAME ...]``, with any of
-notes, scaling, hour, longest and disk.
-Times are processor seconds of all threads, with one thread for torch and start-up left out.
+notes, scaling, hour, memory and disk.
+Times are processor seconds of all threads, with one thread for torch and start-up left out. They
+need an idle machine; the memory and the sizes on disk do not.
 """
 
 import multiprocessing
@@ -105,10 +106,17 @@ def hour(folder: Path) -> None:
     print(f"one hour, all sets, --window 5: {seconds:.0f} s, {peak:.0f} MB")
 
 
-def longest(folder: Path) -> None:
+def memory(folder: Path) -> None:
+    """With all five sets."""
     write_long_recording(folder / "longest.flac", LONGEST_WHOLE)
-    seconds, peak = in_new_process(command, folder)
-    print(f"{LONGEST_WHOLE} s in one piece, all sets: {seconds:.0f} s, {peak:.0f} MB")
+    notes = sorted(NOTES.glob("*/*.flac"))[::5]
+    loads = {
+        f"{len(notes)} notes": notes,
+        f"{LONGEST_WHOLE} s with --window 5": [folder, "--window", 5],
+        f"{LONGEST_WHOLE} s in one piece": [folder],
+    }
+    for name, arguments in loads.items():
+        print(f"{name}: {in_new_process(command, *arguments)[1]:.0f} MB")
 
 
 def disk(folder: Path) -> None:
@@ -124,7 +132,7 @@ def disk(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    measurements = {one.__name__: one for one in (notes, scaling, hour, longest, disk)}
+    measurements = {one.__name__: one for one in (notes, scaling, hour, memory, disk)}
     for name in sys.argv[1:] or measurements:
         with tempfile.TemporaryDirectory() as scratch:
             measurements[name](Path(scratch))
