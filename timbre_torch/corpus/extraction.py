@@ -62,47 +62,53 @@ def extract(
     progress: bool = True,
     on_failure: Callable[[AudioFileError], None] | None = None,
 ) -> Extraction:
-    """Compute `TimbreFeatures`, or a layer, for audio files, and for all those in folders.
+    """Analyse audio files and folders, and return a table of their features.
 
-    The result holds the whole table in memory. The command ``timbre-torch extract`` does not.
+    The table has one row for each file, or for each segment or note. It is held in memory, so use
+    the command ``timbre-torch extract`` for a very large corpus.
 
     Args:
         paths: Files and folders. Folders are searched to any depth.
-        output: Also write the table here, as ``.parquet`` or ``.csv``. Results are then stored as
-            they come, and after an interruption the same call goes on where it stopped.
-        manifest: In place of `paths`, a list of files as plain text, CSV or TSV. Or a label
-            file of Audacity or Sonic Visualiser, for the one recording in `paths` or else the one
-            of the same name beside it. Or a folder of recordings with such files beside them.
-        encoding: The manifest's, if it is a legacy code page such as ``"cp1251"``.
-        sets: The feature sets; by default, the five models.
-        features: Keep only these names, or those that match patterns like ``"*.onset_*"``.
-        sample_rate: Files are resampled to this rate.
-        robust: Describe the sound in each row, and not how it was recorded and cut. Choose it for
-            recordings; see `TimbreFeatures`.
+        output: Also write the table to this ``.parquet`` or ``.csv`` file. Rows are then saved as
+            they are computed, and repeating an interrupted call resumes it.
+        manifest: A list of files to use in place of `paths`, as plain text, CSV or TSV. It may
+            also be a label file of Audacity or Sonic Visualiser, for the one recording in `paths`
+            or else the recording of the same name beside it. A folder of such pairs works too.
+        encoding: The manifest's encoding, if it is a legacy code page such as ``"cp1251"``.
+        sets: The feature sets to compute. By default, all except ``"psychoacoustic"``.
+        features: Keep only these names, or those that match patterns like ``"*.onset_*"``. The
+            columns are grouped by set, whatever order is given here.
+        sample_rate: Files are resampled to this rate, in hertz.
+        robust: Ignore the silence around each sound, faint noise and gain. Use it for recordings;
+            see `TimbreFeatures`.
         full_scale_db: The level in dB SPL of a file whose RMS is 1. With it, roughness follows
             each file's true level. Without it, roughness is that at 60 dB SPL.
-        options: Further arguments for the analysers, by set:
+        options: Further arguments for each set's layer, such as
             ``{"toolbox": {"conventions": "matlab"}}``.
-        layer: In place of the sets, a layer or the file that `save_layer` wrote. It runs at its own
-            sample rate. An analyser gives its summary, and a front end the mean and standard
-            deviation of each channel over time.
-        channels: ``"mix"`` for their mean, ``"each"`` for a row each, or one's number, from 1.
-        track: Which sound track of a file that has several, from 1; by default, its main one.
-        window: Give one row for each segment of so many seconds. A sound of more than ten
-            minutes needs it.
-        hop: The seconds from one segment's start to the next; by default `window`.
-        notes: Give one row for each note that `find_notes` finds, in each file or listed span.
+        layer: A layer to run in place of the sets, or the file that `save_layer` wrote. It runs at
+            its own sample rate. A model gives its `summary`. A front end gives the mean and
+            standard deviation of each channel over time.
+        channels: ``"mix"`` for the mean of the channels, ``"each"`` for a row per channel, or a
+            channel's number, counted from 1.
+        track: The audio track to read, counted from 1. By default, the file's main track.
+        window: Give one row for each segment of this many seconds. Sounds of more than ten
+            minutes need it.
+        hop: The seconds from one segment's start to the next. By default, `window`.
+        notes: Give one row for each note that `find_notes` finds in a file or listed part.
         frames: A folder in which to save each row's time-varying outputs, as ``.npz``.
-        device: By default an accelerator if there is one, or else the CPU.
-        shard: ``(i, n)`` does the i-th of n parts, for ``timbre-torch merge`` to join.
+        device: Where to compute. By default an accelerator if there is one, or else the CPU.
+        shard: ``(i, n)`` analyses the i-th of n parts. ``timbre-torch merge`` joins the parts.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         update: Analyse only the files that are new to the table at `output`, or have changed, and
             keep its other rows.
-        overwrite: Replace an output that is not a table as this library wrote it, and discard an
-            unfinished run that has other settings. Otherwise only an earlier table is replaced.
+        overwrite: Replace `output` even if this library did not write it, and discard an
+            unfinished run that has other settings. An earlier table is replaced in any case.
         progress: Show a progress bar if standard error is a terminal.
-        on_failure: Called at once for each file that fails; the others go on. By default one
-            warning at the end names the failures.
+        on_failure: Called as soon as a file fails; the run continues. By default, one warning at
+            the end reports the failures.
+
+    Returns:
+        The table, with the files that failed or gave warnings.
 
     Raises:
         FileNotFoundError: The paths or the manifest lead to no audio files.

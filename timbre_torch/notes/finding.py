@@ -20,14 +20,15 @@ def find_notes(
     """Find the notes in a recording of one voice or instrument, such as a scale or a phrase.
 
     A note begins after a pause, at a change of pitch, and where it is struck or tongued again. It
-    ends when it has died away, or else where the next begins. Gain and silence do not count.
+    ends when it has died away, or else where the next begins. Gain and surrounding silence make
+    no difference.
 
     Args:
         waveform: One channel, (time,).
-        sample_rate: Of the waveform, in hertz.
+        sample_rate: The waveform's sample rate, in hertz.
         min_duration: The shortest note, in seconds. A shorter one joins the note before it, or
             is left out if it stands alone.
-        dynamic_range: Sounds more than so many dB below the loudest note are left out.
+        dynamic_range: Sounds more than this many dB below the loudest note are left out.
 
     Returns:
         (note, 2): each note's start and end in seconds, in order, as float64 on the CPU. There is

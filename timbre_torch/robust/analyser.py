@@ -25,8 +25,7 @@ class RobustAnalyser(Analyser):
         """Map a waveform (..., time) to (..., feature), in the order of `summary_names`.
 
         With `names`, only those features are returned, and what they do not need is not computed.
-        With `robust`, they describe the sound itself: the silence round it, faint noise and gain
-        do not count.
+        With `robust`, the features ignore the silence around the sound, faint noise and gain.
         """
         if not check_flag("robust", robust):
             return super().summary(waveform, lengths, names=names)

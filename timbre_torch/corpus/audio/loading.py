@@ -23,20 +23,21 @@ def load(
     end: float | None = None,
     track: int | None = None,
 ) -> tuple[Tensor, float]:
-    """Read a file as `extract` does, as float32 with full scale at ±1.
+    """Read an audio file into a float32 tensor, with full scale at ±1.
 
-    A warning tells of a truncated file, of gaps that were filled with silence, of further sound
-    tracks, and of channels that cancel in the mix.
+    `extract` reads files in the same way. You get a warning if the file is truncated, has gaps that
+    were filled with silence, has further audio tracks, or has channels that cancel in the mix.
 
     Args:
-        path: An audio file, such as WAV, AIFF, FLAC, MP3, Ogg or M4A, or a video: its path, its
-            bytes, or the file opened in binary mode, which is read from where it stands.
+        path: An audio file, such as WAV, AIFF, FLAC, MP3, Ogg or M4A, or a video. Give its path,
+            its bytes, or the file opened in binary mode, which is read from its current position.
         sample_rate: Resample to this rate. By default the file's own is kept.
-        channels: ``"mix"`` for their mean, ``"each"`` for all, or the number of one, from 1.
+        channels: ``"mix"`` for the mean of the channels, ``"each"`` for all of them, or a
+            channel's number, counted from 1.
         start: Where to begin, in seconds.
         end: Where to stop, in seconds; by default at the end of the file.
-        track: The number of a sound track, from 1. By default the one that the file marks so, or
-            else the first.
+        track: The audio track to read, counted from 1. Without it, the file's default track is
+            read, or else its first.
 
     Returns:
         The waveform and its sample rate. The shape is (time,), or (channel, time) with ``"each"``.
