@@ -28,6 +28,10 @@ NAMED = {
     "upper over zeros": ",a,b,c,d\na,0,1.5,2,3\nb,0,0,4,5\nc,0,0,0,6\nd,0,0,0,0",
     "unequal triangles": FULL.replace("a,0,1.5", "a,0,1").replace("b,1.5", "b,2"),
     "other orders": ",d,a,c,b\nb,5,1.5,4,0\na,3,0,2,1.5\nd,0,3,6,5\nc,6,2,0,4",
+    "suffixes on the columns alone": (
+        ",d.wav,a.wav,c.wav,b.wav\na,3,0,2,1.5\nb,5,1.5,4,0\nc,6,2,0,4\nd,0,3,6,5"
+    ),
+    "three decimals": FULL.replace("1.5", "1.500"),
     "column names only": "b,a,c,d\n0,1.5,4,5\n1.5,0,2,3\n4,2,0,6\n5,3,6,0",
     "row names only": "a\nb,1.5\nc,2,4\nd,3,5,6",
     "other spellings": FULL.replace("a", "A.AIFF").replace("b", "set\\b.wav"),
@@ -70,6 +74,13 @@ def test_the_encoding_is_found(read, encoding):
     assert read(FULL.replace("d", "гобой"), sounds, encoding).sounds == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("row", ["l'e\u0301cho", "l\u2019\xe9cho"])
+def test_a_row_may_have_other_accents_or_apostrophes_than_its_column(read, row):
+    text = f",a,b,c,l'\xe9cho\na,0\nb,1.5,0\nc,2,4,0\n{row},3,5,6,0"
+    _, matrix, absent = read(text, [*SOUNDS[:3], Path("l'\xe9cho.wav")])
+    assert (matrix.tolist(), absent) == (MATRIX.tolist(), [])
+
+
 def test_numbers_name_the_files_that_are_called_so(read):
     sounds = [Path(f"{name}.wav") for name in (10, 11, 8, 9)]
     text = FULL.translate(str.maketrans({"a": "8", "b": "9", "c": "10", "d": "11"}))
@@ -94,6 +105,10 @@ def test_only_the_sounds_that_are_both_there_and_rated_are_kept(read):
         (FULL.replace("d", "c.wav"), "are one sound"),
         (FULL.translate(str.maketrans("abcd", "pqrs")), "no file is called 'p'"),
         (FULL.replace(",", ";").replace(";6", ";1,006"), "another decimal mark"),
+        ('a\nb,450\nc,600,"1,325"\nd,520,200,150', "line 3 has 1,325, .* a thousands mark"),
+        ("a\nb;450\nc;600;1.325\nd;520;200;150", "line 3 has 1.325, .* a thousands mark"),
+        (NAMED["lower"].replace("\nd", "\ne"), "no rating; also, no file is called 'e'"),
+        (FULL.replace("\na", "\na\0"), "it is not text; save the matrix as CSV"),
         ("0,1,2\n1,0,3\n2,3,0", "3 rows and 3 columns of ratings for 4 sounds"),
         ("0\n1,0\n2,3,0", "3 rows and 3 columns of ratings for 4 sounds"),
         ("5\n1,6\n2,3,4\n4,2,1,3", "a triangle for 5 sounds"),

@@ -20,6 +20,7 @@ from timbre_torch.studies.data.ratings import pair_ratings, sounds_named
 # The comma comes late, since it may be the decimal mark.
 _DELIMITERS = "\t;|, "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}")
 _BLANK = re.compile(r"[-\u2013\u2014.*x]*|#?n/?a|nan|null|none", re.IGNORECASE)
 
 Finder = Callable[[str], list[int]]
@@ -49,7 +50,7 @@ def read_ratings(path: Path, sounds: Sequence[Path]) -> Ratings:
     find = cache(partial(sounds_named, sounds))
     try:
         # Of the code pages that the bytes may be in, the right one names most sounds.
-        tables = map(_rows, readings(data, None).values())
+        tables = map(_rows, _texts(data))
         rows = max(tables, key=lambda rows: _foreign_names_found(rows, find))
         names, matrix = _parse(rows, find, len(sounds))
         if names is not None:
@@ -60,6 +61,14 @@ def read_ratings(path: Path, sounds: Sequence[Path]) -> Ratings:
     order = ", ".join(printable(sound.name) for sound in sounds)
     warnings.warn(f"the ratings name no sounds, so their order is taken as: {order}", stacklevel=2)
     return ratings
+
+
+def _texts(data: bytes) -> list[str]:
+    try:
+        return list(readings(data, None).values())
+    except ValueError as error:
+        cause, _, _advice_on_manifests = str(error).partition(";")
+        raise ValueError(f"{cause}; save the matrix as CSV in UTF-8") from None
 
 
 def _is_number(cell: str) -> bool:
@@ -115,7 +124,7 @@ def _parse(rows: list[_Row], find: Finder, count: int) -> tuple[list[str] | None
     ]
     down = [row.cells[0] for row in rows] if has_row_names else []
     has_corner = header and has_row_names and header[0] not in down and not find(header[0])
-    across = header[1:] if has_corner else header
+    across = [_as_spelt_in(down, name, find) for name in (header[1:] if has_corner else header)]
     for names in (down, across):
         if repeated := first_repeated([name for name in names if name]):
             raise ValueError(f"it names {quoted(repeated)} twice")
@@ -138,6 +147,13 @@ def _parse(rows: list[_Row], find: Finder, count: int) -> tuple[list[str] | None
     counts = [[str(start + at) for at in range(count)] for start in (0, 1)]
     is_nameless = not names or (names in counts and not all(map(find, names)))
     return None if is_nameless else names, matrix
+
+
+def _as_spelt_in(names: list[str], name: str, find: Finder) -> str:
+    """A column may name its sound otherwise than the row does, such as with the file's suffix."""
+    if name in names or len(find(name)) != 1:
+        return name
+    return next((other for other in names if find(other) == find(name)), name)
 
 
 def _numbers_the_columns(rows: list[_Row], find: Finder, count: int) -> bool:
@@ -167,7 +183,21 @@ def _values(rows: list[_Row], notes: Sequence[int] = ()) -> Array:
                         f"line {line} has {cell}, but others have another decimal mark"
                     )
                 values[at, column] = float(cell.replace(",", "."))
+    _refuse_thousands(rows, values)
     return values
+
+
+def _refuse_thousands(rows: list[_Row], values: Array) -> None:
+    """Beside whole numbers like 450, a cell like 1,325 is more likely 1325 than 1.325."""
+    numbers = ((line, cell) for line, cells in rows for cell in cells if _is_number(cell))
+    marked = [(line, cell) for line, cell in numbers if set(cell) & set(".,")]
+    if marked and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in marked):
+        line, cell = marked[0]
+        if (values > 100).any():
+            raise ValueError(
+                f"line {line} has {cell}, which may have a decimal or a thousands mark; save the "
+                "ratings without thousands marks, or with two decimals"
+            )
 
 
 def _square(values: Array, size: int) -> Array:
@@ -205,7 +235,12 @@ def _matched(names: list[str], matrix: Array, find: Finder) -> Ratings:
     if absent and len(rows) < 3:
         raise ValueError(f"its names must be the files', but no file is called {quoted(absent[0])}")
     kept = [rows[sound] for sound in sorted(rows)]
-    complete = _complete(matrix[np.ix_(kept, kept)], [names[row] for row in kept])
+    try:
+        complete = _complete(matrix[np.ix_(kept, kept)], [names[row] for row in kept])
+    except ValueError as error:
+        # A misspelt name takes its row of ratings with it.
+        hint = f"; also, no file is called {quoted(absent[0])}" if absent else ""
+        raise ValueError(f"{error}{hint}") from None
     return Ratings(sorted(rows), complete, absent)
 
 

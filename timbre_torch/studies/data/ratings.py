@@ -11,6 +11,9 @@ from torch import Tensor
 from timbre_torch.core.precision import Array
 from timbre_torch.corpus.inputs.discovery import SUFFIXES
 
+# Windows paths, and the apostrophes and dashes that a spreadsheet puts in as one types.
+_AS_TYPED = str.maketrans("\\\u2018\u2019\u2013", "/''-")
+
 
 def pair_ratings(dissimilarity: Tensor | ArrayLike, count: int) -> Array:
     """The rating of each pair in the upper triangle."""
@@ -38,7 +41,7 @@ def sounds_named(paths: Sequence[Path], name: str) -> list[int]:
     """The paths that end in the name. Or else those that do but for case, accents or suffix."""
 
     def folded(text: str) -> PurePosixPath:
-        return PurePosixPath(unicodedata.normalize("NFC", text).casefold().replace("\\", "/"))
+        return PurePosixPath(unicodedata.normalize("NFC", text).casefold().translate(_AS_TYPED))
 
     def ending_in(end: PurePath, candidates: Iterable[PurePath]) -> list[int]:
         return [
