@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from timbre_torch.cli.spaces import geometry, wording
 from timbre_torch.cli.spaces.space import Space
 from timbre_torch.core.precision import Array
+from timbre_torch.plot.saving import PRINT_DPI, keeping_text
 
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "cross": "P"}
 _SIDE, _TREE_HEIGHT, _LEGEND_ROW = 4.2, 2.4, 0.2  # inches
@@ -20,20 +21,18 @@ _MOST_LEAVES_NAMED = 60
 
 
 def save(space: Space, file: BinaryIO, format: str) -> None:
-    # Text stays text: a $ starts no formula, and an editor can change the words.
+    # Names are drawn as they are, so a $ starts no formula.
     style = matplotlib.rc_context(
         {
             "text.parse_math": False,
             "text.usetex": False,
             "axes.formatter.use_mathtext": False,
-            "svg.fonttype": "none",
-            "pdf.fonttype": 42,
             "font.size": 8,
         }
     )
-    with style, warnings.catch_warnings(record=True) as caught:
+    with style, keeping_text(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        _draw(space).savefig(file, format=format, dpi=300, bbox_inches="tight")
+        _draw(space).savefig(file, format=format, dpi=PRINT_DPI, bbox_inches="tight")
     # Matplotlib warns of each missing letter.
     fonts = "the figure's font lacks letters of some names; an .svg figure keeps them"
     messages = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
