@@ -4,6 +4,7 @@ python -m scripts.run_notebooks [NAME...]
 """
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from scripts.listener_data import data_folder
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.ipynb"))
+# Only the first run on a machine prints this, so it is no part of a notebook's results.
+KERNEL_NOTICE = re.compile(r"timbre-torch: compiling its CPU kernels.*\n")
 
 
 def run(name: str, *further_cells: str, **variables: str) -> nbformat.NotebookNode:
@@ -22,7 +25,10 @@ def run(name: str, *further_cells: str, **variables: str) -> nbformat.NotebookNo
     notebook.cells += map(nbformat.v4.new_code_cell, further_cells)
     client = NotebookClient(notebook, timeout=1800, record_timing=False, coalesce_streams=True)
     data = {"TIMBRE_TORCH_DATA": str(data_folder().absolute())}
-    return client.execute(cwd=FOLDER, env={**os.environ, **data, **variables})
+    client.execute(cwd=FOLDER, env={**os.environ, **data, **variables})
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [x for x in cell.outputs if not KERNEL_NOTICE.fullmatch(x.get("text", ""))]
+    return notebook
 
 
 def main() -> None:
