@@ -1,9 +1,9 @@
-"""Pictures of a sound, one function a representation.
+"""Pictures of a sound, with one function for each representation.
 
 Each takes one ``waveform`` (time,), as a tensor or an array, and its ``sample_rate``. It draws into
-``ax``, or into a new figure, and returns the axes. ``layer`` takes the place of the default layer,
-so that other options, or trained weights, can be shown. The functions for the studies take a
-study's result in place of the sound, and `save` writes a figure for a paper.
+``ax``, or into a new figure, and returns the axes. Pass your own ``layer`` in place of the default
+one, to show other options or trained weights. The functions for the studies take a study's result in
+place of the sound, and `save` writes a figure for a paper.
 """
 
 from timbre_torch.plot.auditory import (

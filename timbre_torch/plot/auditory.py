@@ -20,7 +20,7 @@ def auditory_spectrogram(
     ax: Axes | None = None,
     layer: AuditorySpectrogram | None = None,
 ) -> Axes:
-    """The compressed and inhibited envelopes, on an ERB axis."""
+    """The envelope of each channel after compression and lateral inhibition, on an ERB axis."""
     layer, sound = prepare(waveform, sample_rate, layer, AuditorySpectrogram)
     cells = Cells.of(layer(sound), layer.frame_rate)
     ax = drawing.axes(ax, "Auditory spectrogram", TIME, FREQUENCY)

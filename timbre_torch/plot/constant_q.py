@@ -29,7 +29,7 @@ def cqt_coefficients(
 ) -> Axes:
     """The envelope coefficients in decibels. Negative ones are drawn at the floor.
 
-    Row k shows pairs of partials whose frequencies are as k to 1, and row 1 the level.
+    Row k shows pairs of partials with the frequency ratio k:1. Row 1 shows the level.
     """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     levels, times = Cells.of(layer(sound).coefficients, layer.frame_rate).in_decibels()

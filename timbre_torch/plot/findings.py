@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 def sensitivity(found: "Sensitivity", *, ax: Axes | None = None) -> Axes:
-    """The map of `synthesis.sensitivity`, on an ERB axis. A boost where it is red adds."""
+    """The map that `synthesis.sensitivity` returns, on an ERB axis.
+
+    Boosting the sound where the map is red raises the feature, and where it is blue lowers it.
+    """
     step = np.diff(drawing.edges_of(to_array(found.times))).mean()
     cells = Cells.of(found.map, 1 / step)
     ax = drawing.axes(ax, "Sensitivity", TIME, FREQUENCY)
@@ -38,8 +41,8 @@ def texture_plane(
     Args:
         sounds: Columns by name, such as the ``sounds`` of `studies.place_textures`.
         labels: The column of classes.
-        x: The column to draw across.
-        y: The column to draw upwards.
+        x: The column for the horizontal axis.
+        y: The column for the vertical axis.
         ax: Where to draw; by default in a new figure.
     """
     across, upwards, classes = (_column(sounds, name) for name in (x, y, labels))

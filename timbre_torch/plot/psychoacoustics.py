@@ -19,7 +19,7 @@ from timbre_torch.psychoacoustics.sharpness import Sharpness
 def loudness(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Loudness | None = None
 ) -> Axes:
-    """Loudness over time. By default, samples are taken for pascals."""
+    """Loudness over time. By default, the samples are treated as pascals."""
     layer, sound = prepare(waveform, sample_rate, layer, Loudness)
     return _from_zero(ax, layer(sound).sone, layer, "Loudness", "sone", 0.1)
 
@@ -28,7 +28,7 @@ def loudness(
 def specific_loudness(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Loudness | None = None
 ) -> Axes:
-    """Where on the Bark scale the loudness lies."""
+    """The loudness in each critical band over time, on the Bark scale."""
     layer, sound = prepare(waveform, sample_rate, layer, Loudness)
     values, times = Cells.of(layer(sound).specific, layer.frame_rate)
     ax = drawing.axes(ax, "Specific loudness", TIME, "Critical-band rate (Bark)")

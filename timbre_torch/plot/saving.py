@@ -27,8 +27,8 @@ def save(
     Args:
         figure: The whole figure, such as ``ax.figure``.
         file: A path, which is replaced if it exists, or an open binary file.
-        format: Such as ``"pdf"``, ``"svg"`` or ``"png"``. By default, the path's ending.
-        dpi: Of a PNG, and of the dense maps, which are images in every format.
+        format: Such as ``"pdf"``, ``"svg"`` or ``"png"``. By default, the path's suffix.
+        dpi: The resolution of a PNG. In PDF and SVG, that of spectrograms and other dense panels.
     """
     if not isinstance(figure, Figure):
         raise TypeError(f"figure must be a Figure, such as ax.figure, got {type(figure).__name__}")

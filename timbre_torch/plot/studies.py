@@ -26,14 +26,14 @@ def diagnostic_mask(
 ) -> Axes:
     """Where in the modulation power spectrum an instrument is recognised (Thoret et al., Fig. 2).
 
-    The colour is the share of right answers, averaged over the participants. The diagnostic mask,
-    where that share is significantly above its mean, is hatched.
+    The colour is the percentage of right answers, averaged over the participants. The diagnostic
+    mask, where it is significantly above its mean, is hatched.
 
     Args:
         found: The result of `studies.analyse_bubbles`.
         instrument: One of its ``instruments``.
         ax: Where to draw; by default in a new figure.
-        colorbar: Draw the key. All masks have the same colours, so a row of them needs only one.
+        colorbar: Draw the colour bar. All masks have the same scale, so a row needs only one.
     """
     _check_result(found, "diagnostic", "analyse_bubbles")
     names, colorbar = list(map(str, found.instruments)), check_flag("colorbar", colorbar)
@@ -62,7 +62,7 @@ def similarity_matrix(
 ) -> Axes:
     """The mean similarity of the notes of every two classes (Rafii, Fig. 3 and 5).
 
-    The colours span this matrix's own range, since features differ in theirs.
+    The colours span this matrix's own range, because each feature has a different one.
 
     Args:
         found: The result of `studies.instrument_similarity`.
@@ -85,13 +85,14 @@ def confusion_matrix(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """How often each class, a row, was taken for each other, in per cent.
+    """How often each class (a row) was given each answer (a column), in per cent.
 
-    Up to 16 classes, each cell that does not round to 0 also holds its number.
+    With up to 16 classes, the cells also show their numbers, unless those round to 0.
 
     Args:
         found: The result of `studies.classify_instruments` or of `studies.analyse_bubbles`.
-        classifier: Which of those in `classify_instruments`; by default ``"Bayesian network"``.
+        classifier: One of the classifiers of `classify_instruments`. The default is
+            ``"Bayesian network"``.
         ax: Where to draw; by default in a new figure.
     """
     _check_result(found, "confusion", "classify_instruments or analyse_bubbles")
@@ -118,12 +119,12 @@ def confusion_matrix(
 def descriptor_dendrogram(found: "Redundancy", *, ax: Axes | None = None) -> Axes:
     """The tree of the toolbox's descriptors (Peeters et al., Fig. 4).
 
-    Dotted lines part the groups, and group ``n`` has matplotlib's colour ``f"C{n}"``. With the
+    Dotted lines separate the groups. Group ``n`` has matplotlib's colour ``f"C{n}"``. With the
     paper's median linkage a later merge may lie lower than an earlier one, so branches can cross.
 
     Args:
         found: The result of `studies.descriptor_redundancy`.
-        ax: Where to draw; by default in a new figure. Allow 0.15 inches a descriptor.
+        ax: Where to draw; by default in a new figure. Allow 0.15 inches per descriptor.
     """
     _check_result(found, "linkage", "descriptor_redundancy")
     from scipy.cluster import hierarchy

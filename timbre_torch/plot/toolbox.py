@@ -21,7 +21,7 @@ from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 
 def waveform(waveform: Sound, sample_rate: float, *, ax: Axes | None = None) -> Axes:
-    """The samples. Of a long sound, the lowest and the highest in each short stretch."""
+    """The samples over time. A long sound is drawn by the extremes of each short stretch."""
     return _samples(ax, to_array(one_sound(waveform)), check_audio_rate(sample_rate))
 
 
@@ -88,7 +88,7 @@ def spectrogram(
     layer: STFTSpectrogram | None = None,
     frequency_axis: Literal["linear", "log"] = "linear",
 ) -> Axes:
-    """The short-term Fourier transform in decibels. A logarithmic axis has no place for 0 Hz."""
+    """The short-term Fourier transform in decibels. A logarithmic axis leaves out 0 Hz."""
     first = int(check_choice("frequency_axis", frequency_axis, ("linear", "log")) == "log")
     layer, sound = prepare(waveform, sample_rate, layer, STFTSpectrogram)
     power = to_array(layer(sound))[first:] ** (1 if layer.power else 2)

@@ -25,7 +25,7 @@ def cochleagram(
 ) -> Axes:
     """The power in each gammachirp in decibels, drawn at the frequency of its greatest gain.
 
-    With a `Cochleagram` as the `layer`, it is that layer's compressed power, on an ERB axis.
+    With a `Cochleagram` as the `layer`, it shows that layer's compressed power, on an ERB axis.
     """
     kinds: tuple[type[GammachirpFilterbank | Cochleagram], ...] = GammachirpFilterbank, Cochleagram
     layer, sound = prepare(waveform, sample_rate, layer, *kinds)
@@ -46,7 +46,7 @@ def tracts(
     ax: Axes | None = None,
     layer: TractFeatures | None = None,
 ) -> Axes:
-    """The valid channels of `TractFeatures`: pulses red, tones blue and noise white."""
+    """Pulses in red, tones in blue and noise in white, in the valid channels of `TractFeatures`."""
     layer, sound = prepare(waveform, sample_rate, layer, TractFeatures)
     out, valid = layer(sound), layer.valid_channels
     cells = Cells.of((out.tone - out.pulse)[valid], layer.frame_rate)

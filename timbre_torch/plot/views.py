@@ -63,13 +63,19 @@ def overview(
     full_scale_db: float | None = None,
     detailed: bool = False,
 ) -> Figure:
-    """The waveform and one view from each of the five models, in `figure` or in a new one.
+    """Draw the waveform and one panel from each of the five models.
 
-    `sets` chooses others. ``"psychoacoustic"`` has five views, which follow `full_scale_db`.
-
-    `detailed` gives the picture of ``timbre-torch report``. With ``"toolbox"``, it marks the attack
-    and has a logarithmic frequency axis. With ``"auditory"``, it shows a `Cochleagram` in place of
-    the inhibited spectrogram, and adds roughness and loudness, which follow `full_scale_db` too.
+    Args:
+        waveform: One sound (time,), as a tensor or an array.
+        sample_rate: In hertz.
+        figure: The figure or subfigure to draw into; by default a new figure.
+        sets: The feature sets to show, such as ``["cqt", "tract"]``; by default the five models.
+            ``"psychoacoustic"`` has five panels.
+        full_scale_db: The level in dB SPL of a waveform whose RMS is 1, for the panels that
+            depend on the playback level.
+        detailed: Draw the picture of ``timbre-torch report``. For ``"toolbox"``, this marks the
+            attack and makes the frequency axis logarithmic. For ``"auditory"``, it shows a
+            `Cochleagram` in place of the auditory spectrogram, and adds roughness and loudness.
 
     Returns:
         The whole figure, also if `figure` is a subfigure.

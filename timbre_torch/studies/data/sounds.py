@@ -24,16 +24,16 @@ _LISTS = (".csv", ".tsv", ".txt")
 
 
 def list_sounds(sounds: Sounds) -> pd.DataFrame:
-    """The table of sounds that every study starts from, for you to filter and pass on.
+    """Read the table of sounds that every study starts from, so that you can filter it first.
 
     Args:
-        sounds: A folder; a list of files and folders; a manifest; or a feature table, be it a
-            file, an `Extraction`, a data frame or an Arrow table. A folder that holds an
-            ``index.csv`` stands for that manifest.
+        sounds: A folder; a list of files and folders; a manifest; or a feature table, as a
+            file, an `Extraction`, a data frame or an Arrow table. If a folder holds an
+            ``index.csv``, that is read as the manifest.
 
     Returns:
-        One row a sound. A manifest's columns are kept, as numbers where all their cells are. The
-        column ``folder`` names the folder that each ``path`` lies in.
+        One row for each sound. A manifest's columns are kept, and become numeric if all their cells
+        are numbers. The column ``folder`` names the folder that each ``path`` lies in.
     """
     if isinstance(sounds, Extraction):
         sounds = sounds.table

@@ -24,15 +24,15 @@ class BayesianNetwork(ClassifierMixin, BaseEstimator):
     Args:
         groups: The sizes of the chains, in the order of the columns. The paper's are
             ``(42, 40, 20)``. By default, one chain.
-        smoothing: The share of each feature's overall variance that is added to its variance in
-            each class. The default all but gives the paper's maximum likelihood.
+        smoothing: The fraction of each feature's overall variance that is added to its variance in
+            each class. The default is so small that it gives the paper's maximum-likelihood fit.
 
     Attributes:
         classes_: The labels.
         class_prior_: (class,).
         means_: (class, feature).
-        slopes_: (class, feature): on the feature before; 0 where a chain starts.
-        variances_: (class, feature): given the feature before.
+        slopes_: (class, feature): the slope on the previous feature; 0 where a chain starts.
+        variances_: (class, feature): the variance given the previous feature.
 
     Example:
         >>> rising, falling = [[0, 0.1], [1, 0.9], [2, 2]], [[0, 2], [1, 0.9], [2, 0.1]]

@@ -34,11 +34,11 @@ class TimbreVectorizer(TransformerMixin, BaseEstimator):
     once and cross-validate the rest.
 
     Args:
-        sample_rate: Of the waveforms, in hertz. Files are mixed to one channel and resampled.
-        sets: See `TimbreFeatures`, also for the next four.
+        sample_rate: The waveforms' sample rate in hertz. Files are mixed to mono and resampled.
+        sets: The feature sets. This and the next four arguments go to `TimbreFeatures`.
         features: Names or patterns to keep.
         full_scale_db: The level in dB SPL of a waveform whose RMS is 1.
-        options: Further arguments for the analysers, by set.
+        options: Further arguments for each set's model, by the name of the set.
         robust: Describe the sound itself, and not how it was recorded and cut.
         device: By default an accelerator if there is one, or else the CPU.
 

@@ -22,9 +22,9 @@ _MOST_COMBINATIONS = 100_000
 class WeightedKNN(ClassifierMixin, BaseEstimator):
     """k-NN with a weight for each group of features, tuned on the training rows alone.
 
-    `fit` tries every k with every combination of weights, and keeps the one that classifies most
-    training rows correctly by the other rows. The first group's weight is 1. Of equals, the first
-    listed wins. Memory grows with the square of the number of rows.
+    `fit` tries every k with every combination of weights, and keeps the one that is most accurate
+    in a leave-one-out test. The first group's weight is 1. In a tie, the first combination listed
+    wins. Memory grows with the square of the number of rows.
 
     Args:
         groups: The sizes of the groups, in the order of the columns. The paper's are
@@ -72,7 +72,7 @@ class WeightedKNN(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """The share of the neighbours in each class, (sound, class)."""
+        """The fraction of the neighbours in each class, (sound, class)."""
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, reset=False)
         return np.asarray(self._classifier.predict_proba(rows * self._scale))

@@ -34,9 +34,9 @@ class BubblesAnalysis(NamedTuple):
     rates: Array
     """(rate,): in hertz."""
     confusion: Array
-    """(stimulus, response): shares of the responses, averaged over participants (Table 1)."""
+    """(stimulus, response): fractions of the responses, averaged over participants (Table 1)."""
     confusion_p: Array
-    """(stimulus, response): the one-tailed p-value that a share is above chance."""
+    """(stimulus, response): the one-tailed p-value that a fraction is above chance."""
     correct: Array
     """(participant, instrument, scale, rate): the sum of the bubbles of right answers."""
     total: Array
@@ -48,7 +48,7 @@ class BubblesAnalysis(NamedTuple):
     diagnostic: NDArray[np.bool_]
     """(instrument, scale, rate): where that p-value is below alpha (Fig. 2)."""
     training_p: Array | None
-    """(instrument,): the two-tailed p-value that filtering changed the share of right answers."""
+    """(instrument,): the two-tailed p-value that filtering changed the accuracy."""
 
 
 def analyse_bubbles(
@@ -65,13 +65,14 @@ def analyse_bubbles(
     corrected for the number of tests.
 
     Args:
-        trials: One row a trial, with the columns ``participant``, ``stimulus`` and ``response``
+        trials: One row per trial, with the columns ``participant``, ``stimulus`` and ``response``
             (labels), ``scale`` and ``rate`` (the bubble's centre), and, if they are not the
             paper's, ``scale_width`` and ``rate_width``.
-        training: Trials with unfiltered sounds, in the first three columns.
+        training: Trials with unfiltered sounds, with the columns ``participant``, ``stimulus`` and
+            ``response``.
         alpha: The level of significance of the diagnostic mask.
         scales: Where to evaluate the masks. By default, 48 points from 0 to 23.22 cycles/kHz.
-        rates: Likewise. By default, 87 points from 0 to 43.07 Hz.
+        rates: The same for the rates. By default, 87 points from 0 to 43.07 Hz.
     """
     alpha = check_range("alpha", alpha, 1e-12, 0.5)
     scales = _axis("scales", np.linspace(0, 500 * WINDOW, 48) if scales is None else scales)

@@ -26,13 +26,14 @@ _INNER_FOLDS = 5
 
 
 class Classification(NamedTuple):
-    """Two data frames. Shares run from 0 to 1, and are means over the repeats."""
+    """The result of `classify_instruments`. Values run from 0 to 1, averaged over the repeats."""
 
     accuracy: pd.DataFrame
     """``classifier``, ``features``, the ``accuracy`` over all sounds, and its ``std`` over the
     repeats. ``balanced_accuracy`` is the mean over the classes, as in the paper's Table IV."""
     confusion: pd.DataFrame
-    """``classifier``, ``presented``, ``detected`` and ``share``, with all features (Table III)."""
+    """``classifier``, ``presented``, ``detected`` and the ``share`` of the presented class that got
+    this answer, with all features (Table III)."""
 
 
 def classify_instruments(
@@ -46,10 +47,11 @@ def classify_instruments(
 
     Args:
         sounds: See `list_sounds`. The set ``auditory`` is extracted if the table lacks it.
-        labels: The name of a column, or one label a sound.
-        folds: Of the stratified cross-validation. Each class needs as many sounds, and four.
+        labels: The name of a column, or one label per sound.
+        folds: The number of folds of the stratified cross-validation. Each class needs at least
+            this many sounds, and at least four.
         repeats: How often the folds are drawn. The paper has 100.
-        seed: Of the folds.
+        seed: The random seed for the folds.
     """
     folds, repeats = check_count("folds", folds, 2, 1000), check_count("repeats", repeats, 1, 1000)
     random = np.random.RandomState(check_count("seed", seed, 0, 2**32 - 1))

@@ -37,14 +37,17 @@ class RatedSounds(NamedTuple):
 
 
 class DistanceFit(NamedTuple):
-    """Correlations are Spearman's, between distances and ratings, with one for each set."""
+    """The result of `fit_distance`.
+
+    Correlations are Spearman's, between distances and ratings, with one for each experiment.
+    """
 
     weights: dict[str, float]
     """For `TimbreDistance`, scaled so that the rated pairs are 1 apart on average."""
     correlations: tuple[float, ...]
-    """With these weights, which have seen the ratings."""
+    """The correlations with these weights. They are optimistic, as the fit saw the ratings."""
     left_out: tuple[float, ...] | None
-    """With weights fitted without the set's group. None if there is only one group."""
+    """The correlations when each group is left out of the fit. None if there is only one group."""
 
 
 def fit_distance(
@@ -61,13 +64,14 @@ def fit_distance(
     groups count equally. It needs SciPy.
 
     Args:
-        sample_rate: Of all the sounds, in hertz.
+        sample_rate: The sample rate of all the sounds, in hertz.
         sets: One or more experiments.
-        preset: That of `TimbreDistance` whose components are weighted.
+        preset: The preset of `TimbreDistance` whose components are weighted.
         prior: The weights to start from and stay near: the preset's ``"shipped"`` ones; ``"even"``
             ones, with which the sounds differ equally in all components, on average; or
             ``"balanced"`` ones, with which all components vary equally from pair to pair.
-        shrinkage: The correlation that it costs to move all weights by a factor of e from there.
+        shrinkage: How strongly the weights are held to the prior. Moving all of them by a factor
+            of e is penalised as much as losing this much correlation.
     """
     if find_spec("scipy") is None:
         raise ImportError(

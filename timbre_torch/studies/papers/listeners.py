@@ -44,18 +44,18 @@ def simulate_listeners(
 
     Each listener learns from its own bootstrap sample of the first 0.5 s of unfiltered notes,
     without those in the arpeggios. It hears an arpeggio note by note, and gives the answer with the
-    highest mean probability. Listeners share their experience, so they agree more than people do,
-    and p-values across them are optimistic.
+    highest mean probability. All learn from the same pool of notes, so they agree more than people
+    do, and p-values across them are optimistic.
 
     Args:
         stimuli: The folder of stimuli, or the table that came with it.
         sounds: The notes to learn from; see `list_sounds`. Other instruments are ignored.
-        labels: The name of a column, or one instrument a sound.
+        labels: The name of a column, or one instrument per sound.
         classifier: A scikit-learn classifier with ``predict_proba``. By default, logistic
             regression on standardised features.
-        features: What it hears: names or patterns.
-        listeners: How many there are.
-        seed: Of the bootstrap.
+        features: The features that the classifier gets, as names or patterns.
+        listeners: The number of simulated listeners.
+        seed: The random seed for the bootstrap.
     """
     listeners = check_count("listeners", listeners, 1, 10_000)
     random = np.random.RandomState(check_count("seed", seed, 0, 2**32 - 1))

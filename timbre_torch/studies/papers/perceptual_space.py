@@ -17,7 +17,10 @@ from timbre_torch.studies.statistics.scaling import metric_mds
 
 
 class PerceptualSpace(NamedTuple):
-    """Dimensions are in falling order of their variance. Their signs mean nothing."""
+    """The result of `correlate_with_mds`.
+
+    The dimensions are sorted by variance, largest first. Their signs mean nothing.
+    """
 
     sounds: pd.DataFrame
     """The table of sounds, with the features and the columns ``mds_1`` and so on."""
@@ -43,8 +46,8 @@ def correlate_with_mds(
             columns is matched to the sounds by path, file name or stem. Anything else must be in
             their order.
         features: Names or patterns, of this library's features or of the table's own columns.
-        dimensions: Of the space.
-        seed: Of the starting points of the MDS.
+        dimensions: The number of dimensions of the space.
+        seed: The random seed for the starting points of the MDS.
     """
     table, seed = list_sounds(sounds), check_count("seed", seed, 0, 2**32 - 1)
     if isinstance(dissimilarity, pd.DataFrame) and dissimilarity.columns.dtype.kind not in "iu":

@@ -49,14 +49,14 @@ def tract_prevalence(
 ) -> TractPrevalence:
     """Histograms of a sound's centre-surround ratios and tracts, against those of white noise.
 
-    Cells count as in the area shares: in the valid channels, and not at the floor.
+    As for the features by area, a cell counts if it lies in a valid channel and above the floor.
 
     Args:
         model: Gives the maps, and the sample rate.
         waveform: (..., time). Several sounds are pooled.
         lengths: In samples, for a padded batch.
-        noise_duration: Seconds of noise, which bound how rare a value the ratios can show.
-        seed: Of the noise.
+        noise_duration: Seconds of white noise. Longer noise lets rarer values be compared.
+        seed: The random seed for the noise.
 
     Example:
         >>> clicks = (torch.arange(16000) % 2000 == 0) + 0.001 * torch.randn(16000)

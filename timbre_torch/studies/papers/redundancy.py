@@ -29,10 +29,13 @@ _FEWEST_SOUNDS, _FEWEST_DESCRIPTORS = 10, 10
 
 
 class Redundancy(NamedTuple):
-    """Descriptors are named without their representation, as in ``centroid.median``."""
+    """The result of `descriptor_redundancy`.
+
+    Descriptors are named without their representation, as in ``centroid.median``.
+    """
 
     distances: pd.DataFrame
-    """(descriptor, descriptor): one minus the size of Spearman's correlation over the sounds."""
+    """(descriptor, descriptor): one minus the absolute Spearman correlation over the sounds."""
     choices: pd.DataFrame
     """Pearson's ``r`` between the distances that two choices give (Fig. 3). ``first`` and
     ``second`` are like ``stft_power.iqr``; what ``differs`` is ``"representation"``,
@@ -45,7 +48,7 @@ class Redundancy(NamedTuple):
     """For each number of ``groups``: ``point_biserial``, ``gamma``, ``differential_height``,
     ``adjusted_rand``, and how many of the four have local ``peaks`` there (Fig. 5)."""
     groups: int
-    """The number with the most peaks; of several, the one with the highest ``point_biserial``."""
+    """The number of groups with the most peaks. The highest ``point_biserial`` breaks a tie."""
     cophenetic: float
     """The correlation between the distances and those in the tree."""
     explained: float
@@ -60,7 +63,7 @@ def descriptor_redundancy(sounds: Sounds, *, seed: int = 0) -> Redundancy:
 
     Args:
         sounds: See `list_sounds`. The set ``toolbox`` is extracted if the table lacks it.
-        seed: Of the starting points of the MDS.
+        seed: The random seed for the starting points of the MDS.
     """
     seed = check_count("seed", seed, 0, 2**32 - 1)
     features = _varying_features(list_sounds(sounds))

@@ -23,10 +23,11 @@ _MOST_FOR_AUC = 3000
 
 
 class Similarity(NamedTuple):
-    """Cosine similarities. Every table starts with the columns ``feature`` and ``level``.
+    """The cosine similarities that `instrument_similarity` finds.
 
-    The features are ``"CQT-SEC"`` and ``"MFCC"``, and each ``" without the first"`` coefficient,
-    which measures level. The level is ``"instrument"`` or ``"family"``.
+    Every table starts with the columns ``feature`` and ``level``. The feature is ``"CQT-SEC"`` or
+    ``"MFCC"``, or either followed by ``" without the first"``. That leaves out the first
+    coefficient, which follows the sound level. ``level`` is ``"instrument"`` or ``"family"``.
     """
 
     pairs: pd.DataFrame
@@ -34,7 +35,7 @@ class Similarity(NamedTuple):
     classes: pd.DataFrame
     """``label``, ``self``, and ``cross_mean`` and ``cross_std`` over the others (Fig. 4 and 6)."""
     separation: pd.DataFrame
-    """``distinct``: the share of classes whose ``self`` exceeds ``cross_mean + cross_std``.
+    """``distinct``: the fraction of classes whose ``self`` exceeds ``cross_mean + cross_std``.
     ``auc``: the probability that two notes of one class are more alike than two of different ones,
     among at most 3000 notes. Unlike the similarities, it can be compared across features."""
 
@@ -50,7 +51,7 @@ def instrument_similarity(
 
     Args:
         sounds: See `list_sounds`. The files are read, since a feature table holds no frames.
-        labels: The name of a column, or one instrument a sound. Each needs two notes.
+        labels: The name of a column, or one instrument per sound. Each needs two notes.
         families: The name of a column, or the family of each instrument.
         duration: Notes are cut or padded to so many seconds.
     """

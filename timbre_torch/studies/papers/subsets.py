@@ -45,17 +45,17 @@ def search_descriptors(
 
     Args:
         sounds: See `list_sounds`. Features that the table lacks are extracted.
-        labels: The name of a column, or one label a sound.
+        labels: The name of a column, or one label per sound.
         features: Names or patterns. By default the paper's 15, which give 4,943 subsets.
         max_size: The most descriptors in a subset.
-        restarts: Of k-means in each subset.
+        restarts: How often k-means starts in each subset.
         shuffles: How often the labels are shuffled.
-        seed: Of k-means and the shuffles.
+        seed: The random seed for k-means and the shuffles.
 
     Returns:
-        One row a subset, best and then smallest first: ``descriptors``, a tuple; its ``size``;
-        ``error``, the share of sounds in the wrong cluster; and ``p``, the probability that the
-        *best* of all subsets does as well on shuffled labels.
+        One row for each subset, sorted by error and then by size. ``descriptors`` is a tuple of
+        names, and ``size`` is their number. ``error`` is the fraction of sounds in the wrong
+        cluster. ``p`` is the probability that the *best* subset does as well on shuffled labels.
     """
     max_size = check_count("max_size", max_size, 1, 1000)
     restarts = check_count("restarts", restarts, 1, 1000)

@@ -19,25 +19,28 @@ _NEIGHBORS = 3
 
 
 class Textures(NamedTuple):
-    """In the last two, ``weighting`` is ``"energy"`` (Fig. 5) or ``"area"`` (Fig. 6)."""
+    """The result of `place_textures`.
+
+    The column ``weighting`` is ``"energy"`` (Fig. 5) or ``"area"`` (Fig. 6).
+    """
 
     sounds: pd.DataFrame
     """The table of sounds with the six ``tract`` features, for `plot.texture_plane`."""
     correlations: pd.DataFrame
     """``weighting``, ``first``, ``second`` and Pearson's ``r`` between the two descriptors."""
     separation: pd.DataFrame
-    """``weighting``, ``descriptors`` and ``accuracy``, for each plane and for all three: the share
-    of sounds, averaged over the classes, whose three nearest neighbours vote for their class."""
+    """``weighting``, ``descriptors`` and ``accuracy``, for each plane and for all three features.
+    The accuracy is that of a vote of the three nearest neighbours, averaged over the classes."""
 
 
 def place_textures(sounds: Sounds, labels: Labels = "folder") -> Textures:
     """Place sounds in the planes of pulsality, tonality and noisiness.
 
-    The paper judges by eye how well the classes part. Here it is also counted.
+    The paper judges by eye how well the classes separate. Here it is also measured.
 
     Args:
         sounds: See `list_sounds`. The set ``tract`` is extracted if the table lacks it.
-        labels: The name of a column, or one label a sound. Each class needs three sounds.
+        labels: The name of a column, or one label per sound. Each class needs three sounds.
     """
     columns = {
         weighting: {name: f"tract.{name}{suffix}" for name in _DESCRIPTORS}
