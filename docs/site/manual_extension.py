@@ -48,8 +48,14 @@ def is_left_out(app: Sphinx, owner: str, name: str, member: Any, skip: bool, opt
     return skip or is_bare_field or is_borrowed or name == "register_constant"
 
 
+def spell_out(app: Sphinx, kind: str, name: str, thing: Any, options: Any, text: list[str]) -> None:
+    """The lists of names show a docstring's first sentence, and would end it at "Eq."."""
+    text[:] = [line.replace("Eq.", "equation").replace("Fig.", "figure") for line in text]
+
+
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_sidebar)
     app.connect("doctree-read", link_public_names)
+    app.connect("autodoc-process-docstring", spell_out)
     app.connect("autodoc-skip-member", is_left_out)
