@@ -197,3 +197,13 @@ def test_it_needs_only_torch_and_numpy():
         "assert not {'scipy', 'soundfile', 'soxr', 'pyarrow', 'numba'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
+
+
+@pytest.mark.parametrize("gap", [0.08, 0.1, 0.12, 0.15, 0.18, 0.25])
+@pytest.mark.parametrize("breath", [0, 0.04])
+def test_a_detached_note_ends_before_the_rest(gap, breath):
+    """The next note begins softly, so some of it comes before its onset."""
+    rise = np.clip(clock(0.5) / 0.06, 0, 1) ** 3 + breath
+    starts = 0.2 + (0.5 + gap) * np.arange(4)
+    notes = [held(pitch, 0.5, gain=rise) for pitch in (523, 587, 659, 659)]
+    assert_times(find(placed(notes, starts, 3.5))[:, 1], starts + 0.5)

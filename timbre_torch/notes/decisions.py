@@ -14,7 +14,10 @@ _HUM = 20.0
 _DECAY = 45.0
 # A sound this far below its neighbour is a breath, a damper or an echo.
 _MASKED = 20.0
-_PAUSE = 15  # frames
+# In frames. A longer silence ends a note, as does a shorter rest just before the next one.
+_PAUSE, _REST = 15, 4
+# So many frames before an onset may already belong to its note.
+_LEAD_IN = 8
 
 
 def choose_notes(cues: Cues, min_duration: float, dynamic_range: float) -> list[tuple[int, int]]:
@@ -48,7 +51,8 @@ def _length(is_sounding: Mask, level: Curve) -> int:
     is_heard = is_sounding & (level > level.max() - _DECAY)
     peak = int(level.argmax())
     heard = np.append(peak, peak + np.flatnonzero(is_heard[peak:]))
-    pauses = np.flatnonzero(np.diff(heard) > _PAUSE)
+    longest = np.where(heard[1:] >= len(level) - _LEAD_IN, _REST, _PAUSE)
+    pauses = np.flatnonzero(np.diff(heard) > longest)
     last = int(heard[pauses[0] if len(pauses) else -1])
     # The dip before the next note is still part of this one.
     return len(level) if len(level) - last <= 3 else last
