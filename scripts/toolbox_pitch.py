@@ -15,15 +15,15 @@ import soundfile
 import torch
 
 from timbre_torch.toolbox.descriptors.statistics import median
-from timbre_torch.toolbox.pitch.partials import HarmonicPartials
+from timbre_torch.toolbox.model import TimbreToolbox
 from timbre_torch.toolbox.pitch.swipe import HIGHEST_PITCH, LOWEST_PITCH, SwipePitch
 
 CLEAR = 0.3
 
 
 @cache
-def stages(rate: int) -> tuple[SwipePitch, HarmonicPartials]:
-    return SwipePitch(rate), HarmonicPartials(rate)
+def stages(rate: int) -> tuple[SwipePitch, TimbreToolbox]:
+    return SwipePitch(rate), TimbreToolbox(rate)
 
 
 def tracker(samples: np.ndarray, rate: int) -> float:
@@ -32,9 +32,14 @@ def tracker(samples: np.ndarray, rate: int) -> float:
     return float(median(f0[strength > CLEAR] if strength.max() > CLEAR else f0))
 
 
-def descriptor(samples: np.ndarray, rate: int) -> float:
+def descriptor(samples: np.ndarray, rate: int, robust: bool = False) -> float:
     """The value of ``harmonic.f0.median``."""
-    return float(median(stages(rate)[1](torch.from_numpy(samples).float()).f0))
+    waveform = torch.from_numpy(samples).float()
+    return float(stages(rate)[1].summary(waveform, names=["harmonic.f0.median"], robust=robust))
+
+
+def robust_descriptor(samples: np.ndarray, rate: int) -> float:
+    return descriptor(samples, rate, robust=True)
 
 
 def peer(samples: np.ndarray, rate: int) -> float:
@@ -57,7 +62,7 @@ def labelled_notes(folder: Path) -> list[dict[str, str]]:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     folder = Path(os.environ.get("TIMBRE_TORCH_DATA", "../shared")) / "data" / "notes"
-    methods = [tracker, descriptor, *([peer] if "--peer" in sys.argv else [])]
+    methods = [tracker, descriptor, robust_descriptor, *([peer] if "--peer" in sys.argv else [])]
     hits = defaultdict(list)
     for row in labelled_notes(folder):
         sound = soundfile.read(folder / row["path"])
