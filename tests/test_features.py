@@ -47,6 +47,16 @@ def test_options_reach_the_analyser():
     assert features.analysers["auditory"].center_frequencies.max() <= 1000
 
 
+def test_an_unknown_name_points_to_the_list():
+    with pytest.raises(ValueError, match="`timbre-torch features` lists the names"):
+        tt.TimbreFeatures(16000, features=["brightness"])
+
+
+def test_what_load_returns_must_be_unpacked():
+    with pytest.raises(TypeError, match="unpack it first"):
+        tt.TimbreFeatures(16000)((torch.ones(9), 16000))
+
+
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(ValueError, match=r"did you mean 'auditory\.flutter'"):
         tt.TimbreFeatures(16000, features=["auditory.fluter"])

@@ -13,8 +13,9 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         "features",
         help="list the features with their units and meanings",
         description="List the columns that 'extract' would write with the same options: name, "
-        "unit, meaning, and the harmless changes of a recording that move each. In a pipe they "
-        "are separated by tabs, and the last needs --trust.",
+        "unit, meaning, and the harmless changes of a recording that move each. When the output "
+        "goes to a file or a pipe, tabs separate these, and the changes are left out unless you "
+        "give --trust.",
         allow_abbrev=False,
     )
     parser.set_defaults(run=run)

@@ -72,11 +72,11 @@ def _replace_items(values: Tensor, chosen: Tensor | None, filler: float) -> Tens
 
 def _check_signal(signal: Tensor, axes: tuple[str, ...], allow_complex: bool) -> None:
     if not isinstance(signal, Tensor):
-        remedy = (
-            "read a file first: waveform, sample_rate = timbre_torch.load(path)"
-            if isinstance(signal, str | PathLike)
-            else "convert it with torch.as_tensor"
-        )
+        remedy = "convert it with torch.as_tensor"
+        if isinstance(signal, str | PathLike):
+            remedy = "read a file first: waveform, sample_rate = timbre_torch.load(path)"
+        elif isinstance(signal, tuple) and signal and isinstance(signal[0], Tensor):
+            remedy = "unpack it first, as in waveform, sample_rate = timbre_torch.load(path)"
         raise TypeError(f"expected a torch.Tensor, got {type(signal).__name__}; {remedy}")
     if signal.is_complex():
         if not allow_complex:

@@ -18,6 +18,7 @@ def matching(patterns: Sequence[str], *tiers: Sequence[str]) -> list[str]:
         found = ([name for name in names if fnmatchcase(name, pattern)] for names in tiers)
         if not (matches := next(filter(None, found), None)):
             hint = suggest(pattern, [name for names in tiers for name in names])
+            hint = hint or "; `timbre-torch features` lists the names"
             raise ValueError(f"features: nothing matches {pattern!r}{hint}")
         selected += matches
     return list(dict.fromkeys(selected))

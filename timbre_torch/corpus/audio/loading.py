@@ -35,7 +35,8 @@ def load(
         channels: ``"mix"`` for the mean of the channels, ``"each"`` for all of them, or a
             channel's number, counted from 1.
         start: Where to begin, in seconds.
-        end: Where to stop, in seconds; by default at the end of the file.
+        end: Where to stop, in seconds; by default at the end of the file. A file that ends
+            sooner gives a warning. For "at most so long", slice the waveform instead.
         track: The audio track to read, counted from 1. Without it, the file's default track is
             read, or else its first.
 
