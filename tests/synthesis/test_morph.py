@@ -250,6 +250,33 @@ def test_a_held_note_that_rings_on_is_released_once():
     assert np.sum((levels > 0.15) & (levels < 0.6)) < 0.1 * RATE
 
 
+@pytest.mark.parametrize(
+    ("other", "decay"),
+    [
+        (harmonic(400, 1.1)[:RATE], 0),
+        (harmonic(400, 1), 0),
+        (np.pad(harmonic(400, 1), (0, RATE // 2)), 0),
+        (harmonic(400, 1.1, decay=2)[:RATE], 2),
+    ],
+    ids=["cut", "faded", "then silent", "cut in its decay"],
+)
+def test_two_notes_that_sound_for_a_second_give_one_unbroken_decay(other, decay):
+    path = path_between(harmonic(400, 1, decay=5), other)  # which falls by 43 dB
+    times = np.arange(RATE // 10, RATE * 9 // 10)
+    for position in (0.25, 0.5, 0.75):
+        levels = envelope(path(position), 400)[times]
+        expected = np.exp(-((1 - position) * 5 + position * decay) * times / RATE)
+        assert np.ptp(20 * np.log10(levels / expected)) < 1
+
+
+def test_no_tail_is_heard_after_a_note_that_dies_away_meets_one_that_is_cut():
+    path = path_between(harmonic(400, 1.5, decay=6), harmonic(400)[: RATE // 2])
+    levels = envelope(path(0.5), 400)
+    levels /= levels.max()
+    stop = np.flatnonzero(levels > 10 ** (-35 / 20))[-1]
+    assert levels[stop + RATE // 20 :].max() < 10 ** (-60 / 20)
+
+
 def test_a_pitch_trackers_jitter_bends_no_note():
     faint = harmonic(988, 1.5, slope=9) + 0.03 * np.random.default_rng(0).standard_normal(24000)
     bends = find_tuning(faint, RATE, 988).at(np.arange(24000)) - np.log(988)

@@ -10,7 +10,10 @@ from timbre_torch.dsp.sizes import THREE_AN_OCTAVE, fft_size
 
 # Shares of the envelope's peak, on the way up and on the way down.
 _ONSET, _STRONG = 0.05, 0.2
-_HELD, _RELEASED, _FADED = 0.4, 0.12, 0.03
+_HELD, _RELEASED = 0.4, 0.12
+# The other note may stop dead where a decay ends, so what is left of the decay must be too faint to
+# be heard as a tail. A still lower level would take the noise of most recordings for the note.
+_FADED = 0.003
 _RISEN = 0.7  # of the highest level so far, a while after the note has become strong
 _LONGEST_RISE = 0.25  # seconds, of that while
 _LEAST_STAGE = 0.005  # seconds, added to each stage so that one of no length can grow
