@@ -187,6 +187,13 @@ def test_a_miss_has_its_reason(sound, name, target, options, reason):
     assert reason in result.reasons[name]
 
 
+def test_a_far_target_gets_as_near_a_sound_as_one_just_out_of_reach():
+    sound = torch.hann_window(len(T)) * sum(torch.sin(math.tau * f * T) for f in (300, 900))
+    for target in (1000, 100_000):
+        result = missed(TOOLBOX, sound, {CENTROID: target}, margins={CENTROID: 5})
+        assert plain.centroid(result.waveform, RATE) == pytest.approx(900, abs=6)
+
+
 def test_few_sounds_are_tried():
     heard = []
 

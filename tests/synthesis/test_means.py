@@ -1,6 +1,7 @@
 """Each means does to a known sound what its amount says."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -39,6 +40,52 @@ def test_a_tilt_has_its_slope(slope):
     sound = harmonics()
     gains = levels_of_partials(change(Tilt, sound, slope, 100)) - levels_of_partials(sound)
     assert gains - gains[0] == pytest.approx(slope * np.log2(NUMBERS), abs=0.1)
+
+
+def described(means, sound, amount, max_gain_db=24):
+    words = means(sound[None], RATE, max_gain_db, 0).describe(amount)
+    return words, [float(number) for number in re.findall(r"[-+]?\d[\d.]*", words)]
+
+
+def test_a_tilt_within_its_limit_is_described_by_its_slope():
+    assert described(Tilt, harmonics(), 2)[0] == "tilted the spectrum by +2 dB an octave"
+
+
+@pytest.mark.parametrize(("slope", "most"), [(-60, 6), (-40, 24), (-12, 24), (8, 6), (1, 0.5)])
+def test_a_tilt_that_its_limit_flattens_is_described_as_it_is(slope, most):
+    sound = harmonics()
+    gains = levels_of_partials(change(Tilt, sound, slope, most)) - levels_of_partials(sound)
+    words, (height, lowest, start, end) = described(Tilt, sound, slope, most)
+    assert "an octave" not in words
+    assert height == pytest.approx(gains[-1] - gains[0], rel=0.03)
+    assert lowest == pytest.approx(PITCH, rel=0.02)
+    progress = (gains - gains[0]) / height
+    assert (progress[start > PITCH * NUMBERS] < 0.12).all()
+    assert (progress[end < PITCH * NUMBERS] > 0.88).all()
+
+
+@pytest.mark.parametrize(("amount", "most"), [(-3, 24), (0.2, 24), (3, 3)])
+def test_a_following_tilt_is_described_by_the_centroid_that_it_gives(amount, most):
+    sound = harmonics()
+    before, after = (
+        plain.centroid(change(FollowingTilt, sound, x, most), RATE) for x in (0, amount)
+    )
+    assert described(FollowingTilt, sound, amount, most)[1] == pytest.approx([after / before], 0.02)
+
+
+@pytest.mark.parametrize("means", [Stretch, Ramp])
+@pytest.mark.parametrize(("amount", "most"), [(1, 24), (-2, 1)])
+def test_a_rise_is_described_by_the_time_that_it_takes(means, amount, most):
+    sound = harmonics() * (-T).exp()
+    rises = [plain.rise(change(means, sound, x, most), RATE) for x in (amount, 0)]
+    assert described(means, sound, amount, most)[1][2:] == pytest.approx(rises, rel=0.05)
+
+
+def test_a_foot_is_described_within_its_limit():
+    sound = harmonics()
+    changed, (decibels, seconds) = change(Foot, sound, -2, 6), described(Foot, sound, -2, 6)[1]
+    assert decibels == pytest.approx(-np.ptp(plain.levels(sound, changed, RATE, 0.004)), abs=0.1)
+    assert seconds == pytest.approx(plain.rise(changed, RATE), rel=0.05)
 
 
 def test_a_tilt_keeps_its_limit_and_does_not_raise_rumble():
@@ -173,6 +220,7 @@ def test_any_sound_stays_finite_and_keeps_its_rms(means):
     for tool in (means(sound[None], RATE, 24, 0) for sound in sounds):
         for amount in () if tool.obstacle else means.limits:
             changed = tool(amount)
+            assert not re.search(r"\b(nan|inf)\b", tool.describe(amount))
             assert (changed.shape, changed.dtype) == (tool.sound.shape, tool.sound.dtype)
             assert changed.double().norm() / tool.sound.double().norm() == pytest.approx(
                 1, rel=1e-3

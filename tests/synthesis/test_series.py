@@ -47,6 +47,21 @@ def test_a_missed_value_gives_one_warning_with_its_reason():
     assert f"missed: height: {found.results[1].reasons['height']}" in str(found)
 
 
+def test_a_missed_value_keeps_the_series_in_order():
+    """No filter takes the centroid below the fundamental, at 300 Hz."""
+    turns = 2 * torch.pi * 300 * torch.arange(2400) / RATE
+    sound = torch.hann_window(2400) * (turns.sin() + 0.2 * (3 * turns).sin())
+    options = {"means": {"height": "tilt"}, "sample_rate": RATE, "match_loudness": False}
+    with pytest.warns(RuntimeWarning, match="out of reach"):
+        found = tt.synthesis.steer_series(plain, sound, "height", [200, 300.2, 310, 260], **options)
+    assert [result.reached for result in found.results] == [False, True, True, False]
+    assert [result.targets["height"] for result in found.results] == [200, 300.2, 310, 260]
+    heights = [plain(sound)["height"].item() for sound in found.waveforms]
+    assert heights == pytest.approx([result.after["height"] for result in found.results])
+    assert heights[0] <= heights[3] <= heights[1] <= heights[2]
+    assert "sets a floor" in found.results[0].reasons["height"]
+
+
 @pytest.mark.parametrize("values", [[], [500], 500, [500, 600, 500], [500, float("nan")], "ab"])
 def test_bad_values_are_named(values):
     with pytest.raises(ValueError, match="values must"):

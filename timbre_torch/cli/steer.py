@@ -57,7 +57,8 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         action="append",
         default=[],
         metavar="NAME",
-        help="a feature to keep, or a pattern such as 'auditory.temporal_*'; repeatable",
+        help="a feature to keep, or a pattern such as 'auditory.temporal_*'; repeatable "
+        "(default: none)",
     )
     add(
         "--tolerance",

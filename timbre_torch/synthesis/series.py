@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from torch import Tensor
@@ -64,7 +64,8 @@ def steer_series(
     """Give one feature of a sound each of several values, while others and loudness stay.
 
     Each sound is steered from `start`, so errors do not add up. Values that are missed give one
-    `RuntimeWarning`, and the nearest sounds that were found.
+    `RuntimeWarning`, and the nearest sounds that were found for any of the values. So the series
+    stays in order, but values that are out of reach may share one sound.
 
     Args:
         analyser: A layer, or any differentiable function of a waveform.
@@ -104,10 +105,20 @@ def steer_series(
                 **options,
             )
         results.append(result)
-    series = Series(name=name, results=tuple(results))
+    series = Series(name=name, results=tuple(_nearest(one, results, name) for one in results))
     if not series.reached:
         warnings.warn(f"out of reach:\n{series}", RuntimeWarning, stacklevel=2)
     return series
+
+
+def _nearest(result: Steering, results: Sequence[Steering], name: str) -> Steering:
+    """Where a value was missed, the search for another value may have come nearer to it."""
+    target = result.targets[name]
+    if abs(result.after[name] - target) <= result.margins[name]:
+        return result
+    other = min([result, *results], key=lambda one: abs(one.after[name] - target))
+    reasons = other.reasons | {name: result.reasons[name]}
+    return replace(other, targets=result.targets, margins=result.margins, reasons=reasons)
 
 
 def _check_values(values: object) -> list[float]:

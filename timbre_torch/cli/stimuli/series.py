@@ -73,7 +73,7 @@ def add_to(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> N
         action="append",
         default=[],
         metavar="NAME",
-        help="a feature to keep, or a pattern of names; repeatable",
+        help="a feature to keep, or a pattern of names; repeatable (default: none)",
     )
     add("--tolerance", type=float, default=TOLERANCE, metavar="SHARE", help="as for steer")
     add("--max-gain-db", type=float, default=MAX_GAIN_DB, metavar="DB", help="as for steer")

@@ -54,7 +54,8 @@ class Means(ABC):
         return None
 
     @abstractmethod
-    def describe(self, amount: float) -> str: ...
+    def describe(self, amount: float) -> str:
+        """What was done. A figure must hold for the changed sound, which may lag the amount."""
 
     @abstractmethod
     def _change(self, amount: float) -> Tensor: ...

@@ -67,8 +67,8 @@ class Stretch(Means):
     )
 
     def describe(self, amount: float) -> str:
-        factor = self._new_landmarks(amount)[0] / self._landmarks[0]
-        return f"made the envelope's rise take {factor:.3g} times as long"
+        before, after = (plain_rise(x, self.sample_rate) for x in (self.sound, self(amount)))
+        return f"made the envelope's rise from 10 to 90 % take {after:.3g} s, not {before:.3g} s"
 
     def _change(self, amount: float) -> Tensor:
         gain_db = 20 * self._gain(amount).clamp_min(_FLOOR).log10()
@@ -129,8 +129,7 @@ class Ramp(Stretch):
     _most_smoothing = 10.0  # frames
 
     def describe(self, amount: float) -> str:
-        seconds = self._frames(amount) / _FRAME_RATE
-        return f"gave the envelope a straight rise of {seconds:.3g} s"
+        return f"{super().describe(amount)}, and made it straighter"
 
     def _frames(self, amount: float) -> float:
         return max(min(math.exp(amount) * self._landmarks[0], self._room), 1.0)
@@ -167,7 +166,9 @@ class Foot(Stretch):
 
     def describe(self, amount: float) -> str:
         decibels = 20 * amount * math.log10(self._KNEE / _FOOT)
-        return f"changed the foot of the rise by {decibels:+.2g} dB"
+        decibels = min(max(decibels, -self.max_gain_db), self.max_gain_db)
+        seconds = plain_rise(self(amount), self.sample_rate)
+        return f"changed the foot of the rise by {decibels:+.2g} dB, so it takes {seconds:.3g} s"
 
     def _gain(self, amount: float) -> Tensor:
         return (self._curve.cummax(-1).values / self._KNEE).clamp(_START / 2, 1) ** -amount

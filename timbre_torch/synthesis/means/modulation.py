@@ -43,7 +43,9 @@ class Modulation(Means):
     def describe(self, amount: float) -> str:
         if amount < 0:
             slowest = 1 / self._longest_period
-            return f"took away {-amount:.1%} of the modulation above {slowest:.3g} Hz"
+            return (
+                f"smoothed the modulation above {slowest:.3g} Hz, at {-amount:.1%} of full strength"
+            )
         return f"added modulation at {self._rate:.3g} Hz, {math.sqrt(amount):.1%} deep"
 
     def doubt(self, amount: float, change: float, value_at: Callable[[float], float]) -> str | None:
@@ -177,7 +179,8 @@ class OwnModulation(Modulation):
     def describe(self, amount: float) -> str:
         if amount < 0:
             return super().describe(amount)
-        return f"deepened the sound's own modulation by {amount:.1%}"
+        strength = amount / self.limits[1]
+        return f"deepened the sound's own modulation, at {strength:.1%} of full strength"
 
     def _change(self, amount: float) -> Tensor:
         return self._with_old_spectrum(torch.lerp(self.sound, self._evened, -amount))

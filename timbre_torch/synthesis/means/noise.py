@@ -57,7 +57,7 @@ class Noise(Means):
 
     def describe(self, amount: float) -> str:
         if amount < 0:
-            return f"took away {-amount:.1%} of the noise between the partials"
+            return f"lowered the noise between the partials, at {-amount:.1%} of full strength"
         return f"added noise of the sound's own shape, {100 * amount:.3g}% of the energy"
 
     def _change(self, amount: float) -> Tensor:

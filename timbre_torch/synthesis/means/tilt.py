@@ -21,6 +21,8 @@ _FUNDAMENTAL, _DEEPEST = 2e-3, 4  # a weak one may have this power, and lie so m
 _PIVOT = 1.3  # times the centroid, which parts a strong fundamental from its overtones
 _STEEPEST = 60.0  # decibels an octave
 _HALVINGS, _STEADY_SECONDS = 16, 0.05
+_STRAIGHT = 0.9  # of its whole rise, which a slope must keep under the limit to be called one
+_LOBE = 2  # bins from a partial's peak to its foot
 
 
 def plain_centroid(sound: Tensor, sample_rate: float) -> float:
@@ -44,7 +46,18 @@ class Tilt(Means):
     )
 
     def describe(self, amount: float) -> str:
-        return f"tilted the spectrum by {amount:+.3g} dB an octave"
+        hertz, octaves = self._cells.frequencies, self._octaves
+        lowest, highest = self._lowest_partial, hertz[octaves.argmax()]
+        ends = (torch.stack([lowest, highest]) / self._pivot).log2()
+        foot, top = limit(amount * ends, self.max_gain_db).tolist()
+        if highest <= lowest or abs(top - foot) >= _STRAIGHT * abs(amount * (ends[1] - ends[0])):
+            return f"tilted the spectrum by {amount:+.3g} dB an octave"
+        progress = (self._gain_db(amount) - foot) / (top - foot)
+        start, end = (hertz[first_above(progress, share)] for share in (0.1, 0.9))
+        return (
+            f"tilted the spectrum by {top - foot:+.3g} dB in all from {lowest:.0f} Hz up, mostly "
+            f"between {start:.0f} and {end:.0f} Hz, as max_gain_db flattens the slope"
+        )
 
     def _change(self, amount: float) -> Tensor:
         return self.sound + self._cells.change(self._spectra, self._gain_db(amount))
@@ -71,7 +84,20 @@ class Tilt(Means):
         body = hertz[first_above(power.cumsum(0), _RUMBLE)]
         low = hertz[first_above(power * (hertz >= body / _DEEPEST), _FUNDAMENTAL)]
         high = hertz[last_true(power >= _HISS * power.max())]
-        return (hertz.clamp(low, high) / (_PIVOT * weighted_mean(hertz, power))).log2()
+        return (hertz.clamp(low, high) / self._pivot).log2()
+
+    @remembered
+    def _pivot(self) -> Tensor:
+        hertz = self._cells.frequencies.clamp_min(_LOWEST)
+        return _PIVOT * weighted_mean(hertz, self._power.sum(0))
+
+    @remembered
+    def _lowest_partial(self) -> Tensor:
+        """In hertz. The tilt starts a little lower, at the foot of this partial's peak."""
+        hertz, power = self._cells.frequencies.clamp_min(_LOWEST), self._power.sum(0)
+        foot = int(last_true(self._octaves == self._octaves[0]))
+        lobe = slice(foot, foot + 2 * _LOBE + 1)
+        return weighted_mean(hertz[lobe], power[lobe])[0].clamp_min(_LOWEST)
 
 
 class FollowingTilt(Tilt):
@@ -84,7 +110,12 @@ class FollowingTilt(Tilt):
     limits, first_step = (-3.0, 3.0), 0.1
 
     def describe(self, amount: float) -> str:
-        return f"tilted each moment's spectrum towards {math.exp(amount):.3g} times its centroid"
+        before, after = (
+            weighted_mean(self._cells.frequencies, power)[:, 0]
+            for power in (self._power, cell_power(self._cells.split(self(amount))))
+        )
+        factor = float(weighted_mean(after / nonzero(before), self._power.sum(-1)))
+        return f"tilted each moment's spectrum, on average to {factor:.3g} times its centroid"
 
     def _change(self, amount: float) -> Tensor:
         hertz, power = self._cells.frequencies, self._steady_power

@@ -67,6 +67,7 @@ class Search:
         self._out_of_steps = f"no nearer sound was found in {steps} steps"
         self._obstacles: dict[str, str] = {}  # what last stopped a feature short of its target
         self._doubts_alone: dict[str, str | None] = {}
+        self._closest = Trial(Recipe({}), judge.original)  # of all that keep the held features
 
     def run(self) -> Trial:
         here = origin = Trial(Recipe({}), self._judge.original)
@@ -87,7 +88,11 @@ class Search:
             return met[-1]
         if here.worst(self._held) > 1:
             trials.append(self._retreat(origin, here))
-        return min((trial for trial in trials if trial.worst(self._held) <= 1), key=self._cost)
+        best = min((trial for trial in trials if trial.worst(self._held) <= 1), key=self._cost)
+        # Beside a far target, a change that "hardly helps" may still be worth many margins.
+        closest = self._closest
+        loses = any(closest.worst([goal]) > max(best.worst([goal]), 1) for goal in self._goals)
+        return best if loses or self._cost(best) <= self._cost(closest) + 1 else closest
 
     def reasons(self, trial: Trial) -> dict[str, str]:
         """Why each goal that this sound misses is missed. Some of the changes are new to it."""
@@ -248,6 +253,8 @@ class Search:
     def _try(self, recipe: Recipe) -> Trial:
         trial = self._hear(recipe)
         self._count(trial.worst(self._goals))
+        if trial.worst(self._held) <= 1:
+            self._closest = min(self._closest, trial, key=self._cost)
         return trial
 
     @torch.no_grad()
