@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import spearmanr
@@ -16,7 +17,9 @@ from scipy.stats import spearmanr
 import timbre_torch as tt
 from tests.helpers import tone
 from timbre_torch.cli.main import main
-from timbre_torch.cli.spaces import command, geometry, measuring, space
+from timbre_torch.cli.spaces import command, figure, geometry, listing, measuring, space
+from timbre_torch.cli.spaces.page import render
+from timbre_torch.corpus.problems import WHOLE
 
 CENTROID, ATTACK = "auditory.spectral_centroid", "toolbox.envelope.log_attack_time"
 QUICK = ("--features", f"{CENTROID},{ATTACK}")
@@ -231,6 +234,70 @@ def test_the_branches_are_scipys():
     np.testing.assert_allclose(joins, expected[expected[:, 1, 1].argsort()])
 
 
+def crowded_space(seed, count=30, spread=0.3, dimensions=2):
+    """Long names in three clusters, of which two sounds coincide."""
+    generator = np.random.default_rng(seed)
+    points = generator.normal(size=(3, dimensions))[np.arange(count) % 3]
+    points += spread * generator.normal(size=points.shape)
+    points[1] = points[0]
+    stems = generator.choice(["trombone_C4_mf", "saxophone_As3", "MARIMBA_WOOD", "viola"], count)
+    titles = ["Temporal centroid", "Pitch", "toolbox.erb_gammatone.centroid.median", "Flutter"]
+    return space.Space(
+        sounds=[listing.Sound("", WHOLE, f"{at}{stem}.wav", "") for at, stem in enumerate(stems)],
+        measured=[measuring.Measured(None, None, b"", measuring._LOSSLESS)] * count,
+        label_title=None,
+        descriptors=[measuring.Descriptor(title, title, "", "") for title in titles],
+        by="distance",
+        points=points,
+        stress=0.0,
+        tree=hierarchy.linkage(points),
+        correlations=generator.uniform(-0.55, 0.55, (len(titles), dimensions)),
+        chance=np.zeros(dimensions + 1),
+        agreement=None,
+    )
+
+
+def gaps(first, second):
+    """Between each pair of boxes (box, corner, axis); negative where they overlap."""
+    return np.maximum(first[:, None, 0] - second[:, 1], second[:, 0] - first[:, None, 1]).max(-1)
+
+
+def assert_legible(texts, dots, frame):
+    assert (gaps(texts, texts)[np.triu_indices(len(texts), 1)] > 0).all()
+    assert (gaps(texts, dots) > 0).all()
+    assert ((texts >= frame[0]) & (texts <= frame[1])).all()
+
+
+@pytest.mark.parametrize(
+    ("seed", "count", "spread", "dimensions"), [(0, 12, 0.3, 3), (1, 30, 0.5, 2), (2, 30, 0.05, 2)]
+)
+def test_names_stay_clear_and_lead_to_their_own_dots(seed, count, spread, dimensions):
+    drawn = figure._draw(crowded_space(seed, count, spread, dimensions))
+    FigureCanvasAgg(drawn)
+    drawn.set_dpi(figure.PRINT_DPI)
+    drawn.draw_without_rendering()
+    for ax in drawn.axes[:-1]:
+        texts = np.array([one.get_window_extent() for one in ax.texts if one.get_text()])
+        assert len(texts) >= count + 2
+        scatter, lines = ax.collections
+        centres = ax.transData.transform(scatter.get_offsets())
+        diameter = scatter.get_sizes()[0] ** 0.5 * drawn.dpi / 72
+        dots = centres[:, None] + diameter * np.array([[-0.5], [0.5]])
+        assert_legible(texts, dots, ax.bbox.get_points())
+
+        leaders = np.array([lines.get_transform().transform(one) for one in lines.get_segments()])
+        starts_at = np.linalg.norm(centres[:, None] - leaders[:, 0], axis=-1) < 1
+        is_led = (starts_at & (gaps(texts[:count], leaders[:, [1, 1]]) < diameter / 2)).any(1)
+        to_dots = gaps(texts[:count], dots)
+        is_beside = (to_dots < diameter) == np.eye(count, dtype=bool)
+        assert (is_led | is_beside.all(1)).all()
+
+
+def test_a_map_without_names_or_arrows_is_drawn():
+    found = crowded_space(0, geometry.MOST_NAMED + 1)._replace(correlations=np.zeros((4, 2)))
+    assert not figure._draw(found).axes[0].texts
+
+
 @pytest.fixture(scope="module")
 def browser():
     if (chromium := shutil.which("chromium")) is None:
@@ -268,6 +335,21 @@ def page(browser, address):
     yield page
     page.close()
     assert faults == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [360, 1200])
+def test_names_stay_clear_on_the_page(browser, width):
+    def boxes(selector):
+        corners = "one => (box => [[box.left, box.top], [box.right, box.bottom]])"
+        script = f"all => all.map({corners}(one.getBoundingClientRect()))"
+        return np.array(page.locator(selector).evaluate_all(script))
+
+    found = crowded_space(1)
+    with browser.new_page(offline=True, viewport={"width": width, "height": 700}) as page:
+        page.set_content(render(found, []))
+        assert_legible(boxes(".map span"), boxes(".map .mark"), boxes(".map")[0])
+        assert page.locator(".leader").count() == len(geometry.maps(found)[0].leaders) > 0
 
 
 def seconds_played(page, button):

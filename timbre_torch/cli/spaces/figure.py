@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from timbre_torch.cli.spaces import geometry, wording
+from timbre_torch.cli.spaces import captions, geometry, wording
 from timbre_torch.cli.spaces.space import Space
 from timbre_torch.core.precision import Array
 from timbre_torch.plot.saving import PRINT_DPI, keeping_text
@@ -51,8 +51,9 @@ def _draw(space: Space) -> Figure:
     grid = figure.add_gridspec(
         rows + 1, columns, height_ratios=[_SIDE] * rows + [_TREE_HEIGHT / 1.5]
     )
-    for index, one in enumerate(maps):
-        _draw_map(figure.add_subplot(grid[divmod(index, columns)]), space, one)
+    panels = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(len(maps))]
+    for ax, one in zip(panels, maps, strict=True):
+        _draw_frame(ax, space, one)
     _draw_tree(figure.add_subplot(grid[-1, :]), space)
     if has_legend:
         handles = [
@@ -67,23 +68,35 @@ def _draw(space: Space) -> Figure:
             ncols=keys,
             frameon=False,
         )
+    # Texts and dots are sized by the map's side, which only the layout settles.
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for ax, one in zip(panels, maps, strict=True):
+        _draw_map(ax, space, one)
     return figure
 
 
-def _draw_map(ax: Axes, space: Space, shown: geometry.Map) -> None:
+def _draw_frame(ax: Axes, space: Space, shown: geometry.Map) -> None:
     (left, bottom), side = shown.corner, shown.side
-    _scatter(ax, space, space.points[:, shown.axes], 30 if len(space.sounds) <= 100 else 9)
     ax.set(xlim=(left, left + side), ylim=(bottom, bottom + side), aspect="equal")
     ax.set_xlabel(wording.axis_title(space, shown.axes[0]))
     ax.set_ylabel(wording.axis_title(space, shown.axes[1]))
+
+
+def _draw_map(ax: Axes, space: Space, shown: geometry.Map) -> None:
+    side = 72 * ax.bbox.width / ax.figure.dpi  # points
+    area = (captions.DOT_SIZE * side) ** 2 if len(space.sounds) <= 100 else 9
+    _scatter(ax, space, space.points[:, shown.axes], area)
+    leaders = LineCollection(shown.leaders, colors="0.5", linewidths=0.4, transform=ax.transAxes)
+    ax.add_collection(leaders, autolim=False)
     arrow = {"arrowstyle": "-|>", "color": "0.25", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8}
     for tip in shown.tips:
         ax.annotate("", (tip[0], tip[1]), (0.5, 0.5), "axes fraction", arrowprops=arrow)
-    backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-    for captions, is_descriptor in ((shown.names, False), (shown.descriptors, True)):
-        for text, (x, y) in captions:
+    backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0}
+    for group, style in ((shown.names, {}), (shown.descriptors, {"style": "italic"})):
+        for text, (x, y), _ in group:
             label = ax.text(x, y, text, transform=ax.transAxes, ha="center", va="center")
-            label.set(**{"style": "italic", "bbox": backing} if is_descriptor else {"size": 7})
+            label.set(family=captions.FONT, size=captions.TEXT_SIZE * side, bbox=backing, **style)
 
 
 def _draw_tree(ax: Axes, space: Space) -> None:

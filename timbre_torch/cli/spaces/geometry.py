@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster import hierarchy
 
+from timbre_torch.cli.spaces import captions
+from timbre_torch.cli.spaces.captions import Caption
 from timbre_torch.cli.spaces.listing import Sound
 from timbre_torch.cli.spaces.space import Space
 from timbre_torch.core.precision import Array
@@ -18,17 +20,11 @@ _SHAPES = ("circle", "triangle", "square", "diamond", "cross")
 MOST_MARKS = len(_COLOURS) * len(_SHAPES)
 MOST_NAMED = 30  # sounds on a map
 _MARGIN, _LONGEST_ARROW = 1.2, 0.42
-_LETTER, _LINE = 0.018, 0.042  # about the size of text, as a share of a map's side
 
 
 class Mark(NamedTuple):
     colour: str
     shape: str
-
-
-class Caption(NamedTuple):
-    text: str
-    centre: Array
 
 
 class Map(NamedTuple):
@@ -43,6 +39,10 @@ class Map(NamedTuple):
     """Of the arrows, which start in the middle."""
     descriptors: list[Caption]
     names: list[Caption]
+
+    @property
+    def leaders(self) -> list[Array]:
+        return [one.leader for one in (*self.names, *self.descriptors) if one.leader is not None]
 
 
 def marks(space: Space) -> dict[str, Mark]:
@@ -102,40 +102,7 @@ def _map(space: Space, axes: tuple[int, int]) -> Map:
             tips.append(0.5 + _LONGEST_ARROW * np.linalg.norm(r) * slopes / length)
             titles.append(shortened(space.descriptors[index].title, 44))
 
-    is_named = len(places) <= MOST_NAMED
-    shafts = [0.5 + share * (tip - 0.5) for tip in tips for share in np.linspace(0.1, 0.95, 12)]
-    taken = [(point, _LETTER) for point in (*shafts, *(places if is_named else ()))]
-    # Names choose first: one that strays would seem to be another sound's.
-    names = [
-        _caption(short_name(sound, 15), place, np.ones(1), taken)
-        for sound, place in zip(space.sounds, places, strict=True)
-        if is_named
-    ]
-    descriptors = [
-        _caption(title, tip, np.copysign(np.arange(1, 3.5, 0.5), tip[1] - 0.5), taken)
-        for title, tip in zip(titles, tips, strict=True)
-    ]
-    return Map(axes, corner, side, places, tips, descriptors, names)
-
-
-def _caption(text: str, anchor: Array, lines: Array, taken: list[tuple[Array, float]]) -> Caption:
-    """Beside the anchor, or so many `lines` above or below it.
-
-    It goes where it covers least of the (centre, width) boxes that are `taken`, and joins them.
-    """
-    width = _LETTER * len(text)
-    beside, steps = width / 2 + _LETTER * 1.3, []
-    for above in _LINE * lines:
-        steps += [(0.0, above), (0, -above), (beside, 0), (-beside, 0)]
-        steps += [(across, rise) for rise in (above, -above) for across in (beside, -beside)]
-    edge = np.array([width, _LINE]) / 2
-
-    def covered(centre: Array) -> float:
-        return sum(
-            float(np.prod(np.maximum(edge + np.array([size, _LINE]) / 2 - abs(centre - other), 0)))
-            for other, size in taken
-        )
-
-    centre = min((np.clip(anchor + step, edge, 1 - edge) for step in steps), key=covered)
-    taken.append((centre, width))
-    return Caption(text, centre)
+    names = [short_name(sound, 15) for sound in space.sounds if len(places) <= MOST_NAMED]
+    arrows = np.array([((0.5, 0.5), tip) for tip in tips]).reshape(-1, 2, 2)
+    texts = captions.place(titles + names, np.vstack([arrows[:, 1], places[: len(names)]]), arrows)
+    return Map(axes, corner, side, places, tips, texts[: len(tips)], texts[len(tips) :])

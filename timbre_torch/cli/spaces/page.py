@@ -9,7 +9,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from timbre_torch.cli.spaces import geometry, wording
+from timbre_torch.cli.spaces import captions, geometry, wording
 from timbre_torch.cli.spaces.space import Space
 from timbre_torch.core.precision import Array
 from timbre_torch.core.version import VERSION
@@ -23,7 +23,8 @@ _PAGE = """<!doctype html>
   media-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
 <link rel="icon" href="data:,">
 <title>Timbre space</title>
-<style>{style}</style>
+<style>:root {{ --text: {text:.3g}cqw; --dot: {dot:.3g}cqw; }}
+{style}</style>
 <h1>Timbre space</h1>
 <p>{overview} Point at a sound for its name, and click to play it. By keyboard: Tab to a map, move
 with the arrow keys, play with Enter, and stop with Escape.</p>
@@ -66,6 +67,8 @@ def render(space: Space, failures: Sequence[AudioFileError]) -> str:
     left_out = _items(printable(str(failure)) for failure in failures)
     return _PAGE.format(
         digest=_base64(hashlib.sha256(script.encode()).digest()),
+        text=100 * captions.TEXT_SIZE,
+        dot=100 * captions.DOT_SIZE,
         style=style,
         script=script,
         overview=escape(wording.overview(space)),
@@ -125,10 +128,14 @@ def _map(space: Space, shown: geometry.Map, marks: dict[str, geometry.Mark]) -> 
         f'<line x1="50%" y1="50%" x2="{x:.2%}" y2="{1 - y:.2%}" marker-end="url(#{head})"/>'
         for x, y in shown.tips
     )
-    captions = "".join(
+    leaders = "".join(
+        f'<line class="leader" x1="{x1:.2%}" y1="{1 - y1:.2%}" x2="{x2:.2%}" y2="{1 - y2:.2%}"/>'
+        for (x1, y1), (x2, y2) in shown.leaders
+    )
+    texts = "".join(
         f'<span class="{kind}" {_at(centre)}>{escape(text)}</span>'
         for kind, group in (("name", shown.names), ("descriptor", shown.descriptors))
-        for text, centre in group
+        for text, centre, _ in group
     )
     points = "".join(
         _button(space, index, _symbol(marks[space.sounds[index].label]), _at(shown.places[index]))
@@ -139,7 +146,8 @@ def _map(space: Space, shown: geometry.Map, marks: dict[str, geometry.Mark]) -> 
         f'<div class="map{"" if shown.names else " crowded"}" role="group" '
         f'aria-label="Sounds on axes 1 and {shown.axes[1] + 1}">{points}'
         f'<svg aria-hidden="true"><marker id="{head}" markerWidth="8" markerHeight="6" refX="7" '
-        f'refY="3" orient="auto"><path d="M0 0L8 3L0 6z"/></marker>{arrows}</svg>{captions}</div>'
+        f'refY="3" orient="auto"><path d="M0 0L8 3L0 6z"/></marker>{leaders}{arrows}</svg>'
+        f"{texts}</div>"
         f'<div class="across">{across}</div></figure>\n'
     )
 
