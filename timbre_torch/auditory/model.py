@@ -24,18 +24,22 @@ from timbre_torch.robust.weights import FLOOR_DB, Presence
 
 
 class AuditoryOutput(NamedTuple):
-    """The spectrum, envelope and roughness of a sound, with its overall roughness and flutter."""
+    """The spectrum, envelope and roughness of a sound, with its overall roughness and flutter.
+
+    Attributes:
+        spectrum: (..., channel), in compressed amplitude. The time-averaged spectrum after lateral
+            inhibition (Eq. 8).
+        envelope: (..., frame), in compressed amplitude. The global temporal envelope (Eq. 21).
+        roughness: (..., frame). The instantaneous roughness in asper (Eq. 19).
+        effective_roughness: (...), in asper. The root mean square of the roughness (Eq. 20).
+        flutter: (...). The fraction of the envelopes' energy that lies in the 10 to 30 Hz band.
+    """
 
     spectrum: Tensor
-    """(..., channel): the time-averaged spectrum after lateral inhibition (Eq. 8)."""
     envelope: Tensor
-    """(..., frame): the global temporal envelope (Eq. 21)."""
     roughness: Tensor
-    """(..., frame): the instantaneous roughness in asper (Eq. 19)."""
     effective_roughness: Tensor
-    """(...): its root mean square (Eq. 20)."""
     flutter: Tensor
-    """(...): the fraction of the envelopes' energy that lies in the 10 to 30 Hz band."""
 
 
 class AuditoryModel(AuditoryFrontEnd, RobustAnalyser):

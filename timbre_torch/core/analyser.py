@@ -13,7 +13,13 @@ from timbre_torch.core.layer import Layer
 
 
 class Feature(NamedTuple):
-    """A feature's name, unit and meaning. The unit of a pure number is ``"1"``."""
+    """A feature's name, unit and meaning.
+
+    Attributes:
+        name: Such as ``"auditory.spectral_centroid"``.
+        unit: Such as ``"Hz"`` or ``"s"``. The unit of a pure number is ``"1"``.
+        meaning: What the feature measures, in a few words.
+    """
 
     name: str
     unit: str

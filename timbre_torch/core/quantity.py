@@ -13,18 +13,21 @@ from timbre_torch.core.precision import Array, real_type
 
 
 class LearnedQuantity(NamedTuple):
-    """A trainable quantity in its own unit. The tensors are float64 copies on the CPU."""
+    """A trainable quantity in its own unit. The tensors are float64 copies on the CPU.
+
+    Attributes:
+        value: The current value, in the quantity's own shape, which the next three fields share.
+        initial: The value before training.
+        low: The lower bound.
+        high: The upper bound.
+        unit: Such as ``"Hz"`` or ``"s"``. The unit of a pure number is ``"1"``.
+    """
 
     value: Tensor
-    """The current value."""
     initial: Tensor
-    """The value before training."""
     low: Tensor
-    """The lower bound."""
     high: Tensor
-    """The upper bound."""
     unit: str
-    """Such as ``"Hz"`` or ``"s"``. The unit of a pure number is ``"1"``."""
 
 
 class Quantity(Layer):

@@ -46,14 +46,19 @@ _FRAME_FLOOR = 1e-7
 
 
 class CQTSECOutput(NamedTuple):
-    """The coefficients, and the deconvolution that they come from."""
+    """The coefficients, and the deconvolution that they come from.
+
+    Attributes:
+        coefficients: (..., coefficient, frame). The envelope at the frequency ratios k:1 (Eq. 6),
+            in the unit of the CQT's power. Some are negative.
+        envelope: (..., bin, frame). The envelope over intervals, in the unit of the CQT's power
+            (Eq. 5).
+        pitch: (..., bin, frame), without a unit. The pitch component (Eq. 5).
+    """
 
     coefficients: Tensor
-    """(..., coefficient, frame): the envelope at the ratios k:1 (Eq. 6). Some are negative."""
     envelope: Tensor
-    """(..., bin, frame): the envelope over intervals, in the unit of the CQT's power (Eq. 5)."""
     pitch: Tensor
-    """(..., bin, frame): the pitch component (Eq. 5)."""
 
 
 class CQTSEC(FramedLayer, RobustAnalyser):

@@ -16,12 +16,17 @@ _FAINTEST = 1e-18
 
 
 class Deconvolution(NamedTuple):
-    """The envelope and the pitch component, whose convolution models the spectrum (Eq. 1)."""
+    """The envelope and the pitch component, whose convolution models the spectrum (Eq. 1).
+
+    Attributes:
+        envelope: (..., bin, frame), in the unit of the input. It peaks at bin 0, and at the number
+            of bins between any two partials.
+        pitch: (..., bin, frame), without a unit. It has a peak near the strongest partial, of up to
+            1 whatever the level.
+    """
 
     envelope: Tensor
-    """(..., bin, frame): peaks at bin 0, and at the number of bins between any two partials."""
     pitch: Tensor
-    """(..., bin, frame): a peak near the strongest partial, of up to 1 whatever the level."""
 
 
 class CQTDeconvolution(Layer):

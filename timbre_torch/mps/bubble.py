@@ -26,16 +26,18 @@ class Bubble(NamedTuple):
 
     It is mirrored, so that rising and falling sweeps pass alike.
     Fields are numbers, or arrays that broadcast to a shape (...) of many bubbles.
+
+    Attributes:
+        scale: The centre in cycles/kHz.
+        rate: The centre in hertz.
+        scale_width: The standard deviation in cycles/kHz.
+        rate_width: The standard deviation in hertz.
     """
 
     scale: Coordinate
-    """The centre in cycles/kHz."""
     rate: Coordinate
-    """The centre in hertz."""
     scale_width: Coordinate = SCALE_WIDTH
-    """The standard deviation in cycles/kHz."""
     rate_width: Coordinate = RATE_WIDTH
-    """The standard deviation in hertz."""
 
 
 def bubble_grid() -> Bubble:

@@ -20,16 +20,22 @@ _SLOW_AND_COARSE = Bubble(0.0, 0.0)
 
 
 class Resynthesis(NamedTuple):
-    """A filtered sound, and how near it comes to the spectrogram that was asked for."""
+    """A filtered sound, and how near it comes to the spectrogram that was asked for.
+
+    Attributes:
+        waveform: (..., time). The filtered sound.
+        spectrogram: (..., bin, frame). The filtered spectrogram Y, signed. The waveform aims at its
+            modulus.
+        spectral_convergence: (...). The norm of the waveform's error in magnitude, over the norm of
+            Y.
+        log_error: (...), in percent. The error of the log magnitudes (Eq. 3). It changes with the
+            gain, and diverges where the modulus of Y is near 1.
+    """
 
     waveform: Tensor
-    """(..., time)."""
     spectrogram: Tensor
-    """(..., bin, frame): the filtered spectrogram Y, signed. The waveform aims at its modulus."""
     spectral_convergence: Tensor
-    """(...): the norm of the waveform's error in magnitude, over the norm of Y."""
     log_error: Tensor
-    """(...): Eq. 3 in percent. It changes with the gain, and diverges where |Y| is near 1."""
 
 
 class ModulationFilter(ModulationPlane, FramedLayer):

@@ -1,9 +1,15 @@
 """Pictures of a sound, with one function for each representation.
 
-Each takes one ``waveform`` (time,), as a tensor or an array, and its ``sample_rate``. It draws into
-``ax``, or into a new figure, and returns the axes. Pass your own ``layer`` in place of the default
-one, to show other options or trained weights. The functions for the studies take a study's result in
-place of the sound, and `save` writes a figure for a paper.
+Most of the functions take these arguments, and return the axes that they drew into:
+
+- ``waveform`` is one sound (time,), as a tensor or an array.
+- ``sample_rate`` is its sample rate in hertz.
+- ``ax`` is the Matplotlib axes to draw into. By default, the function makes a new figure.
+- ``layer`` is the layer that analyses the sound, made for the same sample rate. Pass your own to
+  show other options or trained weights. By default, the function makes one with default options.
+
+The functions for the studies take a study's result in place of the sound, and `save` writes a
+figure for a paper.
 """
 
 from timbre_torch.plot.auditory import (

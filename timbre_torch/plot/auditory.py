@@ -20,7 +20,10 @@ def auditory_spectrogram(
     ax: Axes | None = None,
     layer: AuditorySpectrogram | None = None,
 ) -> Axes:
-    """The envelope of each channel after compression and lateral inhibition, on an ERB axis."""
+    """The envelope of each channel after compression and lateral inhibition, on an ERB axis.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is an ``tt.AuditorySpectrogram``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, AuditorySpectrogram)
     cells = Cells.of(layer(sound), layer.frame_rate)
     ax = drawing.axes(ax, "Auditory spectrogram", TIME, FREQUENCY)
@@ -36,7 +39,10 @@ def auditory_spectrum(
     ax: Axes | None = None,
     layer: AuditoryModel | None = None,
 ) -> Axes:
-    """The time-averaged spectrum of `AuditoryModel`, on an ERB axis."""
+    """The time-averaged spectrum of `AuditoryModel`, on an ERB axis.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is an ``tt.AuditoryModel``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, AuditoryModel)
     spectrum, (centers, order) = layer(sound).spectrum, layer.center_frequencies.sort()
     ax = drawing.axes(ax, "Auditory spectrum", FREQUENCY, _COMPRESSED)
@@ -54,7 +60,10 @@ def auditory_envelope(
     ax: Axes | None = None,
     layer: AuditoryModel | None = None,
 ) -> Axes:
-    """The global temporal envelope of `AuditoryModel`."""
+    """The global temporal envelope of `AuditoryModel`.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is an ``tt.AuditoryModel``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, AuditoryModel)
     envelope = layer(sound).envelope
     ax = drawing.axes(ax, "Auditory envelope", TIME, _COMPRESSED)
@@ -69,7 +78,10 @@ def roughness(
     ax: Axes | None = None,
     layer: AuditoryModel | None = None,
 ) -> Axes:
-    """The instantaneous roughness of `AuditoryModel`."""
+    """The instantaneous roughness of `AuditoryModel`.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is an ``tt.AuditoryModel``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, AuditoryModel)
     instantaneous = layer(sound).roughness
     ax = drawing.axes(ax, "Roughness", TIME, "Roughness (asper)")

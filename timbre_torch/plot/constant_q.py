@@ -16,7 +16,10 @@ from timbre_torch.plot.inputs import Sound, prepare
 def cqt(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: CQT | None = None
 ) -> Axes:
-    """The constant-Q transform in decibels, on a logarithmic axis."""
+    """The constant-Q transform in decibels, on a logarithmic axis.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.CQT``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, CQT)
     cells = Cells.of(layer(sound, power=True), layer.frame_rate).in_decibels()
     ax = drawing.axes(ax, "Constant-Q transform", TIME, FREQUENCY)
@@ -30,6 +33,8 @@ def cqt_coefficients(
     """The envelope coefficients in decibels. Negative ones are drawn at the floor.
 
     Row k shows pairs of partials with the frequency ratio k:1. Row 1 shows the level.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.CQTSEC``.
     """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     levels, times = Cells.of(layer(sound).coefficients, layer.frame_rate).in_decibels()
@@ -48,6 +53,8 @@ def cqt_envelope(
     """The spectral envelope in decibels. Negative values are drawn at the floor.
 
     It peaks at the intervals between partials, whether or not one of them is the fundamental.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.CQTSEC``.
     """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     levels, times = Cells.of(layer(sound).envelope, layer.frame_rate).in_decibels()
@@ -60,7 +67,10 @@ def cqt_envelope(
 def cqt_pitch(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: CQTSEC | None = None
 ) -> Axes:
-    """The pitch component, on a logarithmic axis. Negative values are drawn as 0."""
+    """The pitch component, on a logarithmic axis. Negative values are drawn as 0.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.CQTSEC``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, CQTSEC)
     cells = Cells.of(layer(sound).pitch, layer.frame_rate)
     ax = drawing.axes(ax, "CQT pitch component", TIME, FREQUENCY)

@@ -20,6 +20,10 @@ def sensitivity(found: "Sensitivity", *, ax: Axes | None = None) -> Axes:
     """The map that `synthesis.sensitivity` returns, on an ERB axis.
 
     Boosting the sound where the map is red raises the feature, and where it is blue lowers it.
+
+    Args:
+        found: The result of `synthesis.sensitivity`.
+        ax: Where to draw; by default in a new figure.
     """
     step = np.diff(drawing.edges_of(to_array(found.times))).mean()
     cells = Cells.of(found.map, 1 / step)

@@ -16,7 +16,11 @@ def modulation_spectrum(
     ax: Axes | None = None,
     layer: ModulationPowerSpectrum | None = None,
 ) -> Axes:
-    """The modulation power spectrum in decibels, over rate and scale."""
+    """The modulation power spectrum in decibels, over rate and scale.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a
+    ``tt.ModulationPowerSpectrum``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, ModulationPowerSpectrum)
     levels = drawing.below_peak(to_array(layer(sound)) ** 2)
     rates, scales = (drawing.edges_of(to_array(axis)) for axis in (layer.rates, layer.scales))

@@ -19,7 +19,10 @@ from timbre_torch.psychoacoustics.sharpness import Sharpness
 def loudness(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Loudness | None = None
 ) -> Axes:
-    """Loudness over time. By default, the samples are treated as pascals."""
+    """Loudness over time. By default, the samples are treated as pascals.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.Loudness``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, Loudness)
     return _from_zero(ax, layer(sound).sone, layer, "Loudness", "sone", 0.1)
 
@@ -28,7 +31,10 @@ def loudness(
 def specific_loudness(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Loudness | None = None
 ) -> Axes:
-    """The loudness in each critical band over time, on the Bark scale."""
+    """The loudness in each critical band over time, on the Bark scale.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.Loudness``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, Loudness)
     values, times = Cells.of(layer(sound).specific, layer.frame_rate)
     ax = drawing.axes(ax, "Specific loudness", TIME, "Critical-band rate (Bark)")
@@ -40,7 +46,10 @@ def specific_loudness(
 def sharpness(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Sharpness | None = None
 ) -> Axes:
-    """Sharpness over time."""
+    """Sharpness over time.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.Sharpness``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, Sharpness)
     return _from_zero(ax, layer(sound), layer, "Sharpness", "acum", 1)
 
@@ -53,7 +62,10 @@ def fluctuation_strength(
     ax: Axes | None = None,
     layer: FluctuationStrength | None = None,
 ) -> Axes:
-    """Fluctuation strength over time."""
+    """Fluctuation strength over time.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.FluctuationStrength``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, FluctuationStrength)
     return _from_zero(ax, layer(sound).instantaneous, layer, "Fluctuation strength", "vacil", 0.2)
 
@@ -62,7 +74,10 @@ def fluctuation_strength(
 def dissonance(
     waveform: Sound, sample_rate: float, *, ax: Axes | None = None, layer: Dissonance | None = None
 ) -> Axes:
-    """Dissonance over time."""
+    """Dissonance over time.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.Dissonance``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, Dissonance)
     return _from_zero(ax, layer(sound), layer, "Dissonance", "", 0.2)
 

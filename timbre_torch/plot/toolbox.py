@@ -21,7 +21,10 @@ from timbre_torch.toolbox.representations.stft import STFTSpectrogram
 
 
 def waveform(waveform: Sound, sample_rate: float, *, ax: Axes | None = None) -> Axes:
-    """The samples over time. A long sound is drawn by the extremes of each short stretch."""
+    """The samples over time. A long sound is drawn by the extremes of each short stretch.
+
+    It takes one sound, as `timbre_torch.plot` explains.
+    """
     return _samples(ax, to_array(one_sound(waveform)), check_audio_rate(sample_rate))
 
 
@@ -36,6 +39,8 @@ def attack(
     """The waveform, with marks at the start and the end of the attack, as the toolbox finds it.
 
     The envelope that times the attack is drawn too. It lags the waveform, by 6 ms by default.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.TimbreToolbox``.
     """
     layer, sound = prepare(waveform, sample_rate, layer, TimbreToolbox)
     envelope, frame_rate = layer.fast_envelope(sound), layer.fast_envelope.frame_rate
@@ -72,7 +77,10 @@ def energy_envelope(
     ax: Axes | None = None,
     layer: TemporalEnvelope | None = None,
 ) -> Axes:
-    """The temporal energy envelope."""
+    """The temporal energy envelope.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.TemporalEnvelope``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, TemporalEnvelope)
     envelope = layer(sound)
     ax = drawing.axes(ax, "Energy envelope", TIME, "Amplitude")
@@ -88,7 +96,11 @@ def spectrogram(
     layer: STFTSpectrogram | None = None,
     frequency_axis: Literal["linear", "log"] = "linear",
 ) -> Axes:
-    """The short-term Fourier transform in decibels. A logarithmic axis leaves out 0 Hz."""
+    """The short-term Fourier transform in decibels. A logarithmic axis leaves out 0 Hz.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.STFTSpectrogram``.
+    ``frequency_axis`` is ``"linear"`` or ``"log"``.
+    """
     first = int(check_choice("frequency_axis", frequency_axis, ("linear", "log")) == "log")
     layer, sound = prepare(waveform, sample_rate, layer, STFTSpectrogram)
     power = to_array(layer(sound))[first:] ** (1 if layer.power else 2)
@@ -105,7 +117,11 @@ def erb_spectrogram(
     ax: Axes | None = None,
     layer: ERBSpectrogram | GammatoneSpectrogram | None = None,
 ) -> Axes:
-    """The power in auditory bands in decibels, by default from `ERBSpectrogram`."""
+    """The power in auditory bands in decibels, by default from `ERBSpectrogram`.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is an ``tt.ERBSpectrogram`` or
+    ``tt.GammatoneSpectrogram``.
+    """
     bands, sound = prepare(waveform, sample_rate, layer, ERBSpectrogram, GammatoneSpectrogram)
     power = to_array(bands(sound)) ** (1 / float(bands.exponent(sound)))
     cells = Cells.of(power, bands.frame_rate).in_decibels()
@@ -121,7 +137,10 @@ def partials(
     ax: Axes | None = None,
     layer: HarmonicPartials | None = None,
 ) -> Axes:
-    """A dot for each harmonic partial in each frame, coloured by its level."""
+    """A dot for each harmonic partial in each frame, coloured by its level.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.HarmonicPartials``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, HarmonicPartials)
     found = layer(sound)
     levels = drawing.below_peak(to_array(found.amplitudes) ** 2)
@@ -144,7 +163,11 @@ def descriptor(
     ax: Axes | None = None,
     layer: TimbreToolbox | None = None,
 ) -> Axes:
-    """A time-varying descriptor of `TimbreToolbox`, such as ``"stft_power.centroid"``."""
+    """A time-varying descriptor of `TimbreToolbox`, such as ``"stft_power.centroid"``.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.TimbreToolbox``.
+    ``name`` chooses the descriptor.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, TimbreToolbox)
     name = name.removeprefix("toolbox.") if isinstance(name, str) else name
     frame_rate = layer.stage_of(name).frame_rate

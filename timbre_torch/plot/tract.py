@@ -26,6 +26,9 @@ def cochleagram(
     """The power in each gammachirp in decibels, drawn at the frequency of its greatest gain.
 
     With a `Cochleagram` as the `layer`, it shows that layer's compressed power, on an ERB axis.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.GammachirpFilterbank``
+    or ``tt.Cochleagram``.
     """
     kinds: tuple[type[GammachirpFilterbank | Cochleagram], ...] = GammachirpFilterbank, Cochleagram
     layer, sound = prepare(waveform, sample_rate, layer, *kinds)
@@ -46,7 +49,10 @@ def tracts(
     ax: Axes | None = None,
     layer: TractFeatures | None = None,
 ) -> Axes:
-    """Pulses in red, tones in blue and noise in white, in the valid channels of `TractFeatures`."""
+    """Pulses in red, tones in blue and noise in white, in the valid channels of `TractFeatures`.
+
+    It takes one sound, as `timbre_torch.plot` explains. ``layer`` is a ``tt.TractFeatures``.
+    """
     layer, sound = prepare(waveform, sample_rate, layer, TractFeatures)
     out, valid = layer(sound), layer.valid_channels
     cells = Cells.of((out.tone - out.pulse)[valid], layer.frame_rate)

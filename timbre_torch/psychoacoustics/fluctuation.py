@@ -73,14 +73,17 @@ _DEPTH_FLOOR = 1e-4
 
 
 class FluctuationOutput(NamedTuple):
-    """Fluctuation strength in vacil, by band, by frame and overall."""
+    """Fluctuation strength in vacil, by band, by frame and overall.
+
+    Attributes:
+        specific: (..., band, frame), in vacil. The fluctuation strength in each critical band.
+        instantaneous: (..., frame), in vacil. The sum over the bands.
+        overall: (...), in vacil. The mean of that sum over time.
+    """
 
     specific: Tensor
-    """(..., band, frame): the fluctuation strength in each critical band."""
     instantaneous: Tensor
-    """(..., frame): their sum."""
     overall: Tensor
-    """(...): its mean."""
 
 
 class FluctuationStrength(FramedLayer):

@@ -22,12 +22,17 @@ _STRETCH = 2  # how far training may lengthen or shorten a reach
 
 
 class Tracts(NamedTuple):
-    """The root mean square of the ratios round each cell, in dB, (..., channel, frame)."""
+    """The root mean square of the ratios round each cell.
+
+    Attributes:
+        pulse: (..., channel, frame), in dB. High where a ridge runs across the channels. White
+            noise gives about 6.
+        tone: (..., channel, frame), in dB. High where a ridge runs along time. White noise gives
+            about 6.
+    """
 
     pulse: Tensor
-    """High where a ridge runs across the channels. White noise gives about 6."""
     tone: Tensor
-    """High where a ridge runs along time. White noise gives about 6."""
 
 
 class TractAverage(Layer):

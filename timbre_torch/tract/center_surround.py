@@ -15,12 +15,17 @@ from timbre_torch.tract.distances import GROWTH, CorrelationDistances, as_arrays
 
 
 class Ratios(NamedTuple):
-    """How many dB each cell stands above its surround, (..., channel, frame)."""
+    """How far each cell stands above its surround.
+
+    Attributes:
+        time: (..., channel, frame), in dB. Against the cells before and after it. A pulse is a
+            ridge.
+        frequency: (..., channel, frame), in dB. Against the cells below and above it. A tone is a
+            ridge.
+    """
 
     time: Tensor
-    """Against the cells before and after it. A pulse is a ridge."""
     frequency: Tensor
-    """Against the cells below and above it. A tone is a ridge."""
 
 
 class CenterSurround(Layer):

@@ -21,18 +21,18 @@ _SERIES_TERMS = 64
 class CorrelationDistances(NamedTuple):
     """How far a cochleagram smears white noise, in time and in frequency.
 
-    Each field has shape (channel,).
-
     As in the authors' program, each lies one cell beyond the point where the correlation falls
     below the threshold (Eq. 7). Where the channels end first, it points past them.
+
+    Attributes:
+        time: (channel,), in frames. The distance into the past and the future alike.
+        down: (channel,), in channels. The distance towards channel 0.
+        up: (channel,), in channels. The distance away from channel 0.
     """
 
     time: Tensor
-    """In frames, into the past and the future alike."""
     down: Tensor
-    """In channels, towards channel 0."""
     up: Tensor
-    """In channels, away from channel 0."""
 
     @classmethod
     def from_noise(

@@ -32,20 +32,25 @@ _ROBUST_FLOOR_DB = 45
 
 
 class TractOutput(NamedTuple):
-    """Three maps over time and frequency, and three values for the whole sound."""
+    """Three maps over time and frequency, and three values for the whole sound.
+
+    Attributes:
+        cochleagram: (..., channel, frame). The power in each gammachirp, in dB (Eq. 5).
+        pulse: (..., channel, frame). Evidence for a pulse in dB (Eq. 9); about 6 in noise, 0 in
+            silence.
+        tone: (..., channel, frame). Evidence for a tone in dB (Eq. 9); about 6 in noise, 0 in
+            silence.
+        pulsality: (...). The natural logarithm of the fraction of the energy in pulses (Eq. 10).
+        tonality: (...). The same for tones.
+        noisiness: (...). The same for what is neither pulse nor tone.
+    """
 
     cochleagram: Tensor
-    """(..., channel, frame): the power in each gammachirp, in dB (Eq. 5)."""
     pulse: Tensor
-    """(..., channel, frame): evidence for a pulse in dB (Eq. 9); about 6 in noise, 0 in silence."""
     tone: Tensor
-    """(..., channel, frame): evidence for a tone in dB (Eq. 9); about 6 in noise, 0 in silence."""
     pulsality: Tensor
-    """(...): the natural logarithm of the fraction of the energy in pulses (Eq. 10)."""
     tonality: Tensor
-    """(...): the same for tones."""
     noisiness: Tensor
-    """(...): the same for what is neither pulse nor tone."""
 
 
 class Texture(NamedTuple):

@@ -35,18 +35,22 @@ _FRAMES = FrameGrid(FRAME_RATE)
 
 
 class RoughnessOutput(NamedTuple):
-    """Roughness by channel, by frame and overall, with flutter and the slow envelopes."""
+    """Roughness by channel, by frame and overall, with flutter and the slow envelopes.
+
+    Attributes:
+        specific: (..., channel, frame). The roughness in each channel, in asper (Eq. 18).
+        instantaneous: (..., frame), in asper. The sum over the channels (Eq. 19).
+        effective: (...), in asper. The root mean square of that sum (Eq. 20).
+        flutter: (...). The fraction of the envelopes' energy that lies in the 10 to 30 Hz band.
+        slow: (..., channel, frame), in the unit of the input. The envelopes below 10 Hz
+            (d of Eq. 10).
+    """
 
     specific: Tensor
-    """(..., channel, frame): the roughness in each channel, in asper (Eq. 18)."""
     instantaneous: Tensor
-    """(..., frame): their sum (Eq. 19)."""
     effective: Tensor
-    """(...): its root mean square (Eq. 20)."""
     flutter: Tensor
-    """(...): the fraction of the envelopes' energy that lies in the 10 to 30 Hz band."""
     slow: Tensor
-    """(..., channel, frame): the envelopes below 10 Hz, d of Eq. 10."""
 
 
 class Roughness(FramedLayer):

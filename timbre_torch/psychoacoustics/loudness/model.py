@@ -28,14 +28,20 @@ _FADED = 1e-5  # sone, where the smoothing's endless tail is cut
 
 
 class LoudnessOutput(NamedTuple):
-    """Loudness over time. For stationary loudness, the axis of frames is left out."""
+    """Loudness over time. For stationary loudness, the axis of frames is left out.
+
+    Attributes:
+        sone: (..., frame), in sone. Twice the number sounds twice as loud. A tone of 1 kHz at 40 dB
+            SPL has 1 sone.
+        phon: (..., frame), in phon. The level in dB SPL of an equally loud tone of 1 kHz. Silence
+            gives 2.8.
+        specific: (..., 240, frame), in sone/Bark. The loudness along the critical bands, from 0.1
+            to 24 Bark.
+    """
 
     sone: Tensor
-    """(..., frame): twice the number sounds twice as loud. 1 kHz at 40 dB SPL has 1 sone."""
     phon: Tensor
-    """(..., frame): the level in dB SPL of an equally loud tone of 1 kHz. Silence gives 2.8."""
     specific: Tensor
-    """(..., 240, frame): in sone/Bark, from 0.1 to 24 Bark."""
 
 
 class Loudness(FramedLayer):

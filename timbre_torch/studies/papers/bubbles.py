@@ -23,32 +23,37 @@ class Table(Protocol):
 
 
 class BubblesAnalysis(NamedTuple):
-    """The results of a recognition experiment. All are NumPy arrays."""
+    """The results of a recognition experiment. All are NumPy arrays.
+
+    Attributes:
+        participants: (participant,). The labels, sorted.
+        instruments: (instrument,). The labels of stimuli and responses, sorted.
+        scales: (scale,), in cycles/kHz.
+        rates: (rate,), in hertz.
+        confusion: (stimulus, response). Fractions of the responses, averaged over participants
+            (Table 1).
+        confusion_p: (stimulus, response). The one-tailed p-value that a fraction is above chance.
+        correct: (participant, instrument, scale, rate). The sum of the bubbles of right answers.
+        total: (participant, instrument, scale, rate). The sum of the bubbles of all trials.
+        proportion: (participant, instrument, scale, rate). `correct` over `total`.
+        proportion_p: (instrument, scale, rate). The one-tailed p-value that it is above its mean on
+            the plane.
+        diagnostic: (instrument, scale, rate). Where that p-value is below alpha (Fig. 2).
+        training_p: (instrument,). The two-tailed p-value that filtering changed the accuracy.
+    """
 
     participants: NDArray[Any]
-    """(participant,): the labels, sorted."""
     instruments: NDArray[Any]
-    """(instrument,): the labels of stimuli and responses, sorted."""
     scales: Array
-    """(scale,): in cycles/kHz."""
     rates: Array
-    """(rate,): in hertz."""
     confusion: Array
-    """(stimulus, response): fractions of the responses, averaged over participants (Table 1)."""
     confusion_p: Array
-    """(stimulus, response): the one-tailed p-value that a fraction is above chance."""
     correct: Array
-    """(participant, instrument, scale, rate): the sum of the bubbles of right answers."""
     total: Array
-    """(participant, instrument, scale, rate): the sum of the bubbles of all trials."""
     proportion: Array
-    """(participant, instrument, scale, rate): `correct` over `total`."""
     proportion_p: Array
-    """(instrument, scale, rate): the one-tailed p-value that it is above its mean on the plane."""
     diagnostic: NDArray[np.bool_]
-    """(instrument, scale, rate): where that p-value is below alpha (Fig. 2)."""
     training_p: Array | None
-    """(instrument,): the two-tailed p-value that filtering changed the accuracy."""
 
 
 def analyse_bubbles(

@@ -26,14 +26,18 @@ _INNER_FOLDS = 5
 
 
 class Classification(NamedTuple):
-    """The result of `classify_instruments`. Values run from 0 to 1, averaged over the repeats."""
+    """The result of `classify_instruments`. Values run from 0 to 1, averaged over the repeats.
+
+    Attributes:
+        accuracy: A table with ``classifier``, ``features``, the ``accuracy`` over all sounds, and
+            its ``std`` over the repeats. ``balanced_accuracy`` is the mean over the classes, as in
+            the paper's Table IV.
+        confusion: A table with ``classifier``, ``presented``, ``detected`` and the ``share`` of the
+            presented class that got this answer, with all features (Table III).
+    """
 
     accuracy: pd.DataFrame
-    """``classifier``, ``features``, the ``accuracy`` over all sounds, and its ``std`` over the
-    repeats. ``balanced_accuracy`` is the mean over the classes, as in the paper's Table IV."""
     confusion: pd.DataFrame
-    """``classifier``, ``presented``, ``detected`` and the ``share`` of the presented class that got
-    this answer, with all features (Table III)."""
 
 
 def classify_instruments(

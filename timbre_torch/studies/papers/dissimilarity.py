@@ -26,28 +26,37 @@ from timbre_torch.studies.data.ratings import pair_ratings
 
 
 class RatedSounds(NamedTuple):
-    """One experiment: sounds, and how different listeners found each pair."""
+    """One experiment: sounds, and how different listeners found each pair.
+
+    Attributes:
+        sounds: Waveforms (time,) of any lengths.
+        dissimilarity: (sound, sound), on any scale, with NaN for no rating. The two triangles are
+            averaged.
+        group: Sets that share sounds, listeners or an author belong in one group. By default, its
+            own.
+    """
 
     sounds: Sequence[Tensor] | Tensor
-    """Waveforms (time,) of any lengths."""
     dissimilarity: Tensor | ArrayLike
-    """(sound, sound), on any scale, with NaN for no rating. The two triangles are averaged."""
     group: str | None = None
-    """Sets that share sounds, listeners or an author belong in one group. By default, its own."""
 
 
 class DistanceFit(NamedTuple):
     """The result of `fit_distance`.
 
     Correlations are Spearman's, between distances and ratings, with one for each experiment.
+
+    Attributes:
+        weights: For `TimbreDistance`, scaled so that the rated pairs are 1 apart on average.
+        correlations: The correlations with these weights. They are optimistic, as the fit saw the
+            ratings.
+        left_out: The correlations when each group is left out of the fit. None if there is only one
+            group.
     """
 
     weights: dict[str, float]
-    """For `TimbreDistance`, scaled so that the rated pairs are 1 apart on average."""
     correlations: tuple[float, ...]
-    """The correlations with these weights. They are optimistic, as the fit saw the ratings."""
     left_out: tuple[float, ...] | None
-    """The correlations when each group is left out of the fit. None if there is only one group."""
 
 
 def fit_distance(

@@ -22,12 +22,16 @@ from timbre_torch.studies.stimuli.arpeggios import FORMAT_VERSION, NOTE
 
 
 class Listening(NamedTuple):
-    """Tables for `analyse_bubbles`, with ``participant``, ``stimulus`` and ``response``."""
+    """Tables for `analyse_bubbles`, with ``participant``, ``stimulus`` and ``response``.
+
+    Attributes:
+        trials: A row for each filtered arpeggio, with its ``scale`` in cycles/kHz and ``rate`` in
+            hertz.
+        training: A row for each unfiltered one.
+    """
 
     trials: pd.DataFrame
-    """The filtered arpeggios, with the ``scale`` and ``rate`` of each."""
     training: pd.DataFrame
-    """The unfiltered ones."""
 
 
 def simulate_listeners(

@@ -20,14 +20,17 @@ class PerceptualSpace(NamedTuple):
     """The result of `correlate_with_mds`.
 
     The dimensions are sorted by variance, largest first. Their signs mean nothing.
+
+    Attributes:
+        sounds: The table of sounds, with the features and the columns ``mds_1`` and so on.
+        correlations: A table with ``dimension``, ``feature`` and Pearson's ``r``, strongest first;
+            NaN for a constant.
+        explained: The squared correlation between the ratings and the distances in the space.
     """
 
     sounds: pd.DataFrame
-    """The table of sounds, with the features and the columns ``mds_1`` and so on."""
     correlations: pd.DataFrame
-    """``dimension``, ``feature`` and Pearson's ``r``, strongest first; NaN for a constant."""
     explained: float
-    """The squared correlation between the ratings and the distances in the space."""
 
 
 def correlate_with_mds(

@@ -18,20 +18,31 @@ _NOISE_PIECE = 10  # seconds
 
 
 class Prevalence(NamedTuple):
-    """The histogram of one map for a sound, beside white noise's. All are NumPy arrays."""
+    """The histogram of one map for a sound, beside white noise's. All are NumPy arrays.
+
+    Attributes:
+        edges: (bin + 1,), in dB. The edges of the bins.
+        sound: (bin,). The percentage of the sound's cells in each bin. Cells outside the bins count
+            towards the total.
+        noise: (bin,). The same for white noise.
+        log_ratio: (bin,). The base-10 logarithm of `sound` over `noise`; NaN where either is 0.
+    """
 
     edges: Array
-    """(bin + 1,): in dB."""
     sound: Array
-    """(bin,): in percent of the cells, which include those that lie outside the bins."""
     noise: Array
-    """(bin,): the same for white noise."""
     log_ratio: Array
-    """(bin,): the base-10 logarithm of `sound` over `noise`; NaN where either is 0."""
 
 
 class TractPrevalence(NamedTuple):
-    """Rows D and E of the paper's figures, from left to right."""
+    """The histograms that `tract_prevalence` gives: rows D and E of the paper's figures.
+
+    Attributes:
+        time_ratio: The `Prevalence` of the centre-surround ratio along time.
+        pulse: That of the pulse map.
+        frequency_ratio: That of the centre-surround ratio along frequency.
+        tone: That of the tone map.
+    """
 
     time_ratio: Prevalence
     pulse: Prevalence

@@ -32,27 +32,33 @@ class Redundancy(NamedTuple):
     """The result of `descriptor_redundancy`.
 
     Descriptors are named without their representation, as in ``centroid.median``.
+
+    Attributes:
+        distances: (descriptor, descriptor). One minus the absolute Spearman correlation over the
+            sounds.
+        choices: Pearson's ``r`` between the distances that two choices give (Fig. 3). ``first`` and
+            ``second`` are like ``stft_power.iqr``; what ``differs`` is ``"representation"``,
+            ``"statistic"`` or ``"both"``.
+        descriptors: A table with ``descriptor``, its ``group`` from 1, and its place ``mds_1`` to
+            ``mds_3`` (Fig. 4).
+        linkage: The tree of median linkage, for SciPy's ``dendrogram``.
+        indices: For each number of ``groups``: ``point_biserial``, ``gamma``,
+            ``differential_height``, ``adjusted_rand``, and how many of the four have local
+            ``peaks`` there (Fig. 5).
+        groups: The number of groups with the most peaks. The highest ``point_biserial`` breaks a
+            tie.
+        cophenetic: The correlation between the distances and those in the tree.
+        explained: The squared correlation between the distances and those of the MDS.
     """
 
     distances: pd.DataFrame
-    """(descriptor, descriptor): one minus the absolute Spearman correlation over the sounds."""
     choices: pd.DataFrame
-    """Pearson's ``r`` between the distances that two choices give (Fig. 3). ``first`` and
-    ``second`` are like ``stft_power.iqr``; what ``differs`` is ``"representation"``,
-    ``"statistic"`` or ``"both"``."""
     descriptors: pd.DataFrame
-    """``descriptor``, its ``group`` from 1, and its place ``mds_1`` to ``mds_3`` (Fig. 4)."""
     linkage: Array
-    """The tree of median linkage, for SciPy's ``dendrogram``."""
     indices: pd.DataFrame
-    """For each number of ``groups``: ``point_biserial``, ``gamma``, ``differential_height``,
-    ``adjusted_rand``, and how many of the four have local ``peaks`` there (Fig. 5)."""
     groups: int
-    """The number of groups with the most peaks. The highest ``point_biserial`` breaks a tie."""
     cophenetic: float
-    """The correlation between the distances and those in the tree."""
     explained: float
-    """The squared correlation between the distances and those of the MDS."""
 
 
 def descriptor_redundancy(sounds: Sounds, *, seed: int = 0) -> Redundancy:

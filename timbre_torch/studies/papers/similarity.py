@@ -28,16 +28,21 @@ class Similarity(NamedTuple):
     Every table starts with the columns ``feature`` and ``level``. The feature is ``"CQT-SEC"`` or
     ``"MFCC"``, or either followed by ``" without the first"``. That leaves out the first
     coefficient, which follows the sound level. ``level`` is ``"instrument"`` or ``"family"``.
+
+    Attributes:
+        pairs: A table with ``first``, ``second`` and the mean ``similarity`` of their notes (Fig. 3
+            and 5).
+        classes: A table with ``label``, ``self``, and ``cross_mean`` and ``cross_std`` over the
+            others (Fig. 4 and 6).
+        separation: A table in which ``distinct`` is the fraction of classes whose ``self`` exceeds
+            ``cross_mean + cross_std``. ``auc`` is the probability that two notes of one class are
+            more alike than two of different ones, among at most 3000 notes. Unlike the
+            similarities, it can be compared across features.
     """
 
     pairs: pd.DataFrame
-    """``first``, ``second`` and the mean ``similarity`` of their notes (Fig. 3 and 5)."""
     classes: pd.DataFrame
-    """``label``, ``self``, and ``cross_mean`` and ``cross_std`` over the others (Fig. 4 and 6)."""
     separation: pd.DataFrame
-    """``distinct``: the fraction of classes whose ``self`` exceeds ``cross_mean + cross_std``.
-    ``auc``: the probability that two notes of one class are more alike than two of different ones,
-    among at most 3000 notes. Unlike the similarities, it can be compared across features."""
 
 
 def instrument_similarity(

@@ -22,15 +22,19 @@ class Textures(NamedTuple):
     """The result of `place_textures`.
 
     The column ``weighting`` is ``"energy"`` (Fig. 5) or ``"area"`` (Fig. 6).
+
+    Attributes:
+        sounds: The table of sounds with the six ``tract`` features, for `plot.texture_plane`.
+        correlations: A table with ``weighting``, ``first``, ``second`` and Pearson's ``r`` between
+            the two descriptors.
+        separation: A table with ``weighting``, ``descriptors`` and ``accuracy``, for each plane and
+            for all three features. The accuracy is that of a vote of the three nearest neighbours,
+            averaged over the classes.
     """
 
     sounds: pd.DataFrame
-    """The table of sounds with the six ``tract`` features, for `plot.texture_plane`."""
     correlations: pd.DataFrame
-    """``weighting``, ``first``, ``second`` and Pearson's ``r`` between the two descriptors."""
     separation: pd.DataFrame
-    """``weighting``, ``descriptors`` and ``accuracy``, for each plane and for all three features.
-    The accuracy is that of a vote of the three nearest neighbours, averaged over the classes."""
 
 
 def place_textures(sounds: Sounds, labels: Labels = "folder") -> Textures:

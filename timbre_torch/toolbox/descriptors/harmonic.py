@@ -17,25 +17,38 @@ _HIGHEST_RATIO = 1e6
 
 
 def harmonic_energy(amplitudes: Tensor) -> Tensor:
-    """The sum of the squared amplitudes (Eq. 16)."""
+    """The sum of the squared amplitudes (Eq. 16).
+
+    Pass the ``amplitudes`` (..., partial, frame) that ``tt.HarmonicPartials`` gives. The result has
+    shape (..., frame).
+    """
     return per_frame(ops.sum_of_squares, amplitudes)
 
 
 def noise_energy(amplitudes: Tensor, total_energy: Tensor) -> Tensor:
-    """The part of `total_energy` (..., frame) that the partials leave, if any (Eq. 17)."""
+    """The part of `total_energy` (..., frame) that the partials leave, if any (Eq. 17).
+
+    Pass the ``amplitudes`` (..., partial, frame) and the ``energy`` that ``tt.HarmonicPartials``
+    gives. The result has shape (..., frame).
+    """
     harmonic = harmonic_energy(amplitudes)
     return (_one_a_frame("total_energy", total_energy, harmonic) - harmonic).clamp_min(0)
 
 
 def noisiness(amplitudes: Tensor, total_energy: Tensor) -> Tensor:
-    """The noise energy over `total_energy` (Eq. 18)."""
+    """The noise energy over `total_energy` (Eq. 18).
+
+    Pass the ``amplitudes`` (..., partial, frame) and the ``energy`` that ``tt.HarmonicPartials``
+    gives. The result has shape (..., frame).
+    """
     return noise_energy(amplitudes, total_energy) / nonzero(total_energy)
 
 
 def tristimulus(amplitudes: Tensor) -> Tensor:
     """The fractions of the summed amplitudes in partial 1, partials 2 to 4 and the rest (Eq. 19).
 
-    The result has shape (..., 3, frame).
+    Pass the ``amplitudes`` (..., partial, frame) that ``tt.HarmonicPartials`` gives. The result has
+    shape (..., 3, frame).
 
     Example:
         >>> tristimulus(torch.ones(8, 1))[:, 0]
@@ -52,6 +65,9 @@ def inharmonicity(amplitudes: Tensor, frequencies: Tensor, f0: Tensor) -> Tensor
     """How far the partials lie above the multiples of `f0` (..., frame), in units of f0 / 2.
 
     This is Eq. 20, a mean weighted by energy. Partials that lie flat count as negative.
+
+    Pass the ``amplitudes`` and ``frequencies`` (..., partial, frame) and the ``f0`` that
+    ``tt.HarmonicPartials`` gives. The result has shape (..., frame).
     """
 
     def measure(values: Tensor, axis: Tensor) -> Tensor:
@@ -67,6 +83,9 @@ def deviation(amplitudes: Tensor) -> Tensor:
 
     Distances are absolute. With the signs that Eq. 21 prints, all partials but the first two and
     the last two would cancel.
+
+    Pass the ``amplitudes`` (..., partial, frame) that ``tt.HarmonicPartials`` gives. The result has
+    shape (..., frame).
     """
 
     def measure(values: Tensor) -> Tensor:
@@ -76,7 +95,11 @@ def deviation(amplitudes: Tensor) -> Tensor:
 
 
 def odd_even_ratio(amplitudes: Tensor) -> Tensor:
-    """The energy of the odd partials over that of the even ones (Eq. 23), at most a million."""
+    """The energy of the odd partials over that of the even ones (Eq. 23), at most a million.
+
+    Pass the ``amplitudes`` (..., partial, frame) that ``tt.HarmonicPartials`` gives. The result has
+    shape (..., frame).
+    """
 
     def measure(values: Tensor) -> Tensor:
         energies = shares(values).square()

@@ -77,6 +77,9 @@ def moments(spectrogram: Tensor, frequencies: Tensor) -> tuple[Tensor, ...]:
 def centroid(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
     """The centre of gravity of each frame (Eq. 7).
 
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
+
     Example:
         >>> centroid(torch.tensor([[3.0], [1.0]]), torch.tensor([100.0, 500.0]))
         tensor([200.])
@@ -85,27 +88,47 @@ def centroid(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
 
 
 def spread(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
-    """The standard deviation about the centroid (Eq. 8)."""
+    """The standard deviation about the centroid (Eq. 8).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
+    """
     return moments(spectrogram, frequencies)[1]
 
 
 def skewness(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
-    """The asymmetry about the centroid (Eq. 9)."""
+    """The asymmetry about the centroid (Eq. 9).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
+    """
     return moments(spectrogram, frequencies)[2]
 
 
 def kurtosis(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
-    """The weight of the tails, 3 for a Gaussian (Eq. 10)."""
+    """The weight of the tails, 3 for a Gaussian (Eq. 10).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
+    """
     return moments(spectrogram, frequencies)[3]
 
 
 def slope(spectrogram: Tensor, frequencies: Tensor) -> Tensor:
-    """The least-squares slope of the normalised spectrum against frequency (Eq. 11)."""
+    """The least-squares slope of the normalised spectrum against frequency (Eq. 11).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
+    """
     return moments(spectrogram, frequencies)[4]
 
 
 def decrease(spectrogram: Tensor) -> Tensor:
-    """The mean slope from the first bin to each of the others (Eq. 12)."""
+    """The mean slope from the first bin to each of the others (Eq. 12).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``. The result has
+    shape (..., frame).
+    """
     return _without_frequencies("decrease", spectrogram)
 
 
@@ -120,6 +143,9 @@ def rolloff(
 
     The paper sums powers, so set `square` for magnitudes. The value is exact, and its gradient is
     that of a smooth approximation.
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``, and their
+    frequencies, (bin,) or of the same shape. The result has shape (..., frame).
     """
     rules = ops.SpectralRules(
         check_flag("square", square), check_range("share", share, 0.01, 0.999)
@@ -128,7 +154,11 @@ def rolloff(
 
 
 def energy(spectrogram: Tensor, *, square: bool = False) -> Tensor:
-    """The sum of each frame's powers (section III-B1). Set `square` for magnitudes."""
+    """The sum of each frame's powers (section III-B1). Set `square` for magnitudes.
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``. The result has
+    shape (..., frame).
+    """
     rules = ops.SpectralRules(check_flag("square", square))
     return _without_frequencies("energy", spectrogram, rules=rules)
 
@@ -138,16 +168,27 @@ def variation(spectrogram: Tensor, lengths: Lengths = None, *, eps: float = 0.0)
 
     The first frame copies the second. `lengths` counts frames. `eps` is added to the product of
     the norms; without it, a frame that follows silence reads 0.
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``. The result has
+    shape (..., frame).
     """
     rules = ops.SpectralRules(eps=check_range("eps", eps, 0))
     return _without_frequencies("variation", spectrogram, lengths, rules)
 
 
 def flatness(spectrogram: Tensor) -> Tensor:
-    """The geometric over the arithmetic mean (Eq. 14), after adding 1e-10 of the latter."""
+    """The geometric over the arithmetic mean (Eq. 14), after adding 1e-10 of the latter.
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``. The result has
+    shape (..., frame).
+    """
     return _without_frequencies("flatness", spectrogram)
 
 
 def crest(spectrogram: Tensor) -> Tensor:
-    """The maximum over the arithmetic mean (Eq. 15)."""
+    """The maximum over the arithmetic mean (Eq. 15).
+
+    Pass magnitudes or powers (..., bin, frame), as from ``tt.STFTSpectrogram``. The result has
+    shape (..., frame).
+    """
     return _without_frequencies("crest", spectrogram)

@@ -139,6 +139,9 @@ def _describe(name: str, envelope: Tensor, frame_rate: float, lengths: Lengths) 
 def attack(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
     """The seconds from the start to the end of the attack, by the weakest-effort method.
 
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+
     Example:
         >>> attack(torch.linspace(0, 1, 101), 1000)  # from a tenth of the peak to the peak
         tensor(0.0899)
@@ -147,45 +150,81 @@ def attack(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tens
 
 
 def decay(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The seconds from the end of the attack to the last fall through 40 % of the peak."""
+    """The seconds from the end of the attack to the last fall through 40 % of the peak.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("decay", envelope, frame_rate, lengths)
 
 
 def release(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The seconds from the last fall through 40 % of the peak to the last through 10 %."""
+    """The seconds from the last fall through 40 % of the peak to the last through 10 %.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("release", envelope, frame_rate, lengths)
 
 
 def log_attack_time(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The decimal logarithm of `attack` (Eq. 4), which is taken to last at least one frame."""
+    """The decimal logarithm of `attack` (Eq. 4), which is taken to last at least one frame.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("log_attack_time", envelope, frame_rate, lengths)
 
 
 def attack_slope(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The mean rise a second during the attack, with most weight at half the peak."""
+    """The mean rise a second during the attack, with most weight at half the peak.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("attack_slope", envelope, frame_rate, lengths)
 
 
 def decrease_slope(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The slope of the natural logarithm from the peak down to 10 % (Eq. 5); negative in decay."""
+    """The slope of the natural logarithm from the peak down to 10 % (Eq. 5); negative in decay.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("decrease_slope", envelope, frame_rate, lengths)
 
 
 def temporal_centroid(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The centre of gravity in seconds, from the first to the last time above 15 % (Eq. 6)."""
+    """The centre of gravity in seconds, from the first to the last time above 15 % (Eq. 6).
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("temporal_centroid", envelope, frame_rate, lengths)
 
 
 def effective_duration(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The seconds spent above 40 % of the peak."""
+    """The seconds spent above 40 % of the peak.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("effective_duration", envelope, frame_rate, lengths)
 
 
 def modulation_frequency(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The rate of the strongest tremolo from 1 to 10 Hz after the attack, or 0 without one."""
+    """The rate of the strongest tremolo from 1 to 10 Hz after the attack, or 0 without one.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("modulation_frequency", envelope, frame_rate, lengths)
 
 
 def modulation_amplitude(envelope: Tensor, frame_rate: float, lengths: Lengths = None) -> Tensor:
-    """The amplitude of that tremolo, in the envelope's unit: its depth times the mean level."""
+    """The amplitude of that tremolo, in the envelope's unit: its depth times the mean level.
+
+    Pass an envelope (..., frame) and its frames a second, as from ``tt.TemporalEnvelope``.
+    ``lengths`` counts frames. The result has shape (...).
+    """
     return _describe("modulation_amplitude", envelope, frame_rate, lengths)

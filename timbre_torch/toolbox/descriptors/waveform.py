@@ -12,7 +12,10 @@ from timbre_torch.toolbox.descriptors.spectral import per_frame
 
 
 def autocorrelation(frames: Tensor) -> Tensor:
-    """The autocorrelation at lags of 1 to 12 samples over that at 0 (Eq. 3): (..., 12, frame)."""
+    """The autocorrelation at lags of 1 to 12 samples over that at 0 (Eq. 3): (..., 12, frame).
+
+    Pass frames (..., sample, frame), as from ``tt.FramedSignal``.
+    """
     return per_frame(ops.autocorrelation, frames).mT
 
 
@@ -20,6 +23,9 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
     """Changes of sign a second, after each frame's mean is removed: (..., frame).
 
     The gradient is that of Rice's formula for the expected rate.
+
+    Pass frames (..., sample, frame), as from ``tt.FramedSignal``, and the waveform's sample rate in
+    hertz.
 
     Example:
         >>> import torch
@@ -31,5 +37,8 @@ def zero_crossing_rate(frames: Tensor, sample_rate: float) -> Tensor:
 
 
 def rms(frames: Tensor) -> Tensor:
-    """The root mean square of each frame: (..., frame)."""
+    """The root mean square of each frame: (..., frame).
+
+    Pass frames (..., sample, frame), as from ``tt.FramedSignal``.
+    """
     return per_frame(ops.rms, frames)

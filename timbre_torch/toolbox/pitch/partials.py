@@ -25,20 +25,28 @@ CLEAR_PITCH = 0.3
 
 
 class Partials(NamedTuple):
-    """The harmonic partials of each frame."""
+    """The harmonic partials of each frame.
+
+    Attributes:
+        amplitudes: (..., partial, frame), in the waveform's unit. It is 0 where there is no peak,
+            as above Nyquist.
+        frequencies: (..., partial, frame), in hertz. A partial without a peak has the frequency
+            that the model predicts.
+        f0: (..., frame), in hertz. The fundamental, fitted to the partials. A frame without
+            partials keeps the last value, or 0 if there is none yet.
+        energy: (..., frame). The energy of the whole frame. For a sine, it is the squared
+            amplitude.
+        pitch_strength: (..., frame), from 0 to 1. It comes from `SwipePitch`, or is 1 where the
+            caller gave the pitch.
+        stiffness: (...), without a unit. The inharmonicity coefficient of the model.
+    """
 
     amplitudes: Tensor
-    """(..., partial, frame): 0 where there is no peak, as above Nyquist."""
     frequencies: Tensor
-    """(..., partial, frame): in hertz. A partial without a peak has its place in the model."""
     f0: Tensor
-    """(..., frame): in hertz, fitted to the partials. Held where there are none; 0 at first."""
     energy: Tensor
-    """(..., frame): of the whole frame. A sine has its squared amplitude."""
     pitch_strength: Tensor
-    """(..., frame): from `SwipePitch`, or 1 where the caller gave the pitch."""
     stiffness: Tensor
-    """(...): the inharmonicity coefficient of the model."""
 
 
 class HarmonicPartials(FramedLayer):

@@ -28,12 +28,15 @@ _ERB_STEP = 0.1
 
 
 class Pitch(NamedTuple):
-    """The pitch of each frame, and how clear it is."""
+    """The pitch of each frame, and how clear it is.
+
+    Attributes:
+        f0: (..., frame), in hertz. It is 0 where no candidate has any strength, as in silence.
+        strength: (..., frame), from 0 to 1. Noise stays below 0.3, and a clear pitch lies above.
+    """
 
     f0: Tensor
-    """(..., frame): in hertz; 0 where no candidate has any strength, as in silence."""
     strength: Tensor
-    """(..., frame): from 0 to 1. Noise stays below 0.3, and a clear pitch lies above."""
 
 
 def sawtooth_kernels(candidates: Array, frequencies: Array) -> Array:
