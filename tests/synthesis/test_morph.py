@@ -269,6 +269,14 @@ def test_two_notes_that_sound_for_a_second_give_one_unbroken_decay(other, decay)
         assert np.ptp(20 * np.log10(levels / expected)) < 1
 
 
+def test_a_dip_early_in_a_long_decay_is_not_taken_for_a_release():
+    time = np.arange(RATE) / RATE
+    decibels = np.interp(time, [0, 0.15, 0.18, 1], [0, -6, -20, -28])
+    path = path_between(harmonic(400, 1) * 10 ** (decibels / 20), harmonic(400, 1))
+    steady = slice(RATE // 4, RATE * 9 // 10)
+    assert np.ptp(20 * np.log10(envelope(path(0.5), 400)[steady]) - decibels[steady] / 2) < 1
+
+
 def test_no_tail_is_heard_after_a_note_that_dies_away_meets_one_that_is_cut():
     path = path_between(harmonic(400, 1.5, decay=6), harmonic(400)[: RATE // 2])
     levels = envelope(path(0.5), 400)

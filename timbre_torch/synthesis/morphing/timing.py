@@ -10,12 +10,13 @@ from timbre_torch.dsp.sizes import THREE_AN_OCTAVE, fft_size
 
 # Shares of the envelope's peak, on the way up and on the way down.
 _ONSET, _STRONG = 0.05, 0.2
-_HELD, _RELEASED = 0.4, 0.12
+_HELD, _RELEASED, _RINGING = 0.4, 0.12, 0.03
 # The other note may stop dead where a decay ends, so what is left of the decay must be too faint to
 # be heard as a tail. A still lower level would take the noise of most recordings for the note.
 _FADED = 0.003
 _RISEN = 0.7  # of the highest level so far, a while after the note has become strong
 _LONGEST_RISE = 0.25  # seconds, of that while
+_LONGEST_RING = 3  # times as long as the note was held
 _LEAST_STAGE = 0.005  # seconds, added to each stage so that one of no length can grow
 
 
@@ -50,9 +51,13 @@ class Timing(NamedTuple):
 
         # A later swell is no part of the attack, or the other note's attack would move there.
         risen = above(_RISEN, levels[: above(_STRONG)[0] + round(_LONGEST_RISE * sample_rate)])[0]
-        # A held note ends at its release, however long it then rings.
-        held, released, faded = (above(share)[-1] for share in (_HELD, _RELEASED, _FADED))
-        end = released if released - held < (held - risen) / 2 else faded
+        held, released, rung, faded = (
+            above(share)[-1] for share in (_HELD, _RELEASED, _RINGING, _FADED)
+        )
+        # A held note ends at its release. A quick fall before a far longer ring is a decay's beat.
+        hold = held - risen
+        is_released = released - held < hold / 2 and rung - released < _LONGEST_RING * hold
+        end = released if is_released else faded
         return cls(np.array([above(_ONSET)[0] - 1, risen, end + 1], dtype=float), len(levels))
 
     def towards(self, other: "Timing", share: float, sample_rate: float) -> "Timing":
