@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 KEEP_MEMORY := MALLOC_TRIM_THRESHOLD_=1000000000 MALLOC_MMAP_THRESHOLD_=33554432
 # The tests run in parallel processes already, so NumPy gets one thread in each.
 IN_PARALLEL := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-PYTEST := $(KEEP_MEMORY) OMP_NUM_THREADS=1 $(BIN)/python $(IN_PARALLEL)
+# Tracing a layer for any length asks SymPy the same questions more often than its cache holds.
+PYTEST := $(KEEP_MEMORY) SYMPY_CACHE_SIZE=200000 OMP_NUM_THREADS=1 $(BIN)/python $(IN_PARALLEL)
 FLOORS ?= build/floors
 
 .PHONY: install install-floors demo test test-slow test-floors test-all lint format bench notebooks features docs
