@@ -12,7 +12,7 @@ from tests.example_runner import blocks, run_line, run_page
 
 README = ROOT / "README.md"
 MANUAL = [README, *sorted(ROOT.glob("docs/*.md"))]
-RUNNABLE = {"python", "sh"}
+RUNNABLE, DATA = {"python", "sh"}, {"text", "json"}
 WITH_EXAMPLES = [page for page in MANUAL if RUNNABLE & {language for language, _ in blocks(page)}]
 USES = [text for language, text in blocks(README) if language == "python"]
 
@@ -66,7 +66,7 @@ def test_a_command_that_fails_or_is_not_run_is_seen(line):
 
 
 def test_no_block_hides_from_the_tests():
-    assert {language for page in MANUAL for language, _ in blocks(page)} == {*RUNNABLE, "text"}
+    assert {language for page in MANUAL for language, _ in blocks(page)} == RUNNABLE | DATA
 
 
 @pytest.mark.usefixtures("among_files")

@@ -112,9 +112,9 @@ def test_the_other_rows_of_the_table(preset):
 def test_silence_dilutes_roughness_and_the_paper_counts_onsets():
     sound = studies.am_tone(RATE, carrier=1000, rate=70)
     diluted = roughness(torch.nn.functional.pad(sound, (0, RATE)))
-    assert f"reads {diluted:.1f} times as rough" in PAGE
+    assert f"gives {diluted:.1f} times the value" in PAGE
     abrupt = roughness(studies.am_tone(RATE, carrier=1000, rate=70, ramp=0), preset="paper")
-    assert f"the reference tone reads {abrupt:.2f}." in PAGE
+    assert f"the reference tone gives {abrupt:.2f} asper." in PAGE
 
 
 @pytest.mark.slow
