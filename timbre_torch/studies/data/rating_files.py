@@ -50,7 +50,7 @@ def read_ratings(path: Path, sounds: Sequence[Path]) -> Ratings:
     find = cache(partial(sounds_named, sounds))
     try:
         # Of the code pages that the bytes may be in, the right one names most sounds.
-        tables = map(_rows, _texts(data))
+        tables = map(_rows, readings(data, None, "save the matrix as CSV in UTF-8").values())
         rows = max(tables, key=lambda rows: _foreign_names_found(rows, find))
         names, matrix = _parse(rows, find, len(sounds))
         if names is not None:
@@ -61,14 +61,6 @@ def read_ratings(path: Path, sounds: Sequence[Path]) -> Ratings:
     order = ", ".join(printable(sound.name) for sound in sounds)
     warnings.warn(f"the ratings name no sounds, so their order is taken as: {order}", stacklevel=2)
     return ratings
-
-
-def _texts(data: bytes) -> list[str]:
-    try:
-        return list(readings(data, None).values())
-    except ValueError as error:
-        cause, _, _advice_on_manifests = str(error).partition(";")
-        raise ValueError(f"{cause}; save the matrix as CSV in UTF-8") from None
 
 
 def _is_number(cell: str) -> bool:

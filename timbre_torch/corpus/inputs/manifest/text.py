@@ -27,26 +27,31 @@ def quoted(text: str | None) -> str:
     return f"{text[:_LONGEST_QUOTE]!r}… ({len(text):,} characters)"
 
 
-def readings(data: bytes, encoding: str | None) -> dict[str, str]:
+def readings(data: bytes, encoding: str | None, advice: str = "") -> dict[str, str]:
     """The texts that the bytes may stand for, by encoding, the likeliest first.
 
     There are several only for a legacy code page, which nothing in a file declares.
+    For a file that is no manifest, `advice` replaces the remedy that an error names.
     """
+
+    def refusal(cause: str, remedy: str) -> ValueError:
+        return ValueError(f"{cause}; {advice or remedy}")
+
     if data.startswith(_WORKBOOKS):
-        raise ValueError("it is a workbook or an archive; save it as CSV")
+        raise refusal("it is a workbook or an archive", "save it as CSV")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := marked or encoding or _unmarked_utf16(data):
         try:
             texts = {known: data.decode(known)}
         except LookupError:
-            raise ValueError(f"the encoding {known!r} is unknown; an example is cp1252") from None
+            raise refusal(f"the encoding {known!r} is unknown", "an example is cp1252") from None
         except UnicodeDecodeError as error:
             line = data[: error.start].count(b"\n") + 1
-            raise ValueError(f"line {line} is not {known} text; save it again as UTF-8") from None
+            raise refusal(f"line {line} is not {known} text", "save it again as UTF-8") from None
     else:
         texts = _guesses(data)
     if any("\0" in text for text in texts.values()):
-        raise ValueError("it is not text; a manifest is a list of paths, or a CSV or TSV table")
+        raise refusal("it is not text", "a manifest is a list of paths, or a CSV or TSV table")
     return {name: _tidy(text) for name, text in texts.items()}
 
 
