@@ -272,7 +272,8 @@ def assert_legible(texts, dots, frame):
     ("seed", "count", "spread", "dimensions"), [(0, 12, 0.3, 3), (1, 30, 0.5, 2), (2, 30, 0.05, 2)]
 )
 def test_names_stay_clear_and_lead_to_their_own_dots(seed, count, spread, dimensions):
-    drawn = figure._draw(crowded_space(seed, count, spread, dimensions))
+    found = crowded_space(seed, count, spread, dimensions)
+    drawn = figure._draw(found, geometry.maps(found))
     FigureCanvasAgg(drawn)
     drawn.set_dpi(figure.PRINT_DPI)
     drawn.draw_without_rendering()
@@ -295,7 +296,7 @@ def test_names_stay_clear_and_lead_to_their_own_dots(seed, count, spread, dimens
 
 def test_a_map_without_names_or_arrows_is_drawn():
     found = crowded_space(0, geometry.MOST_NAMED + 1)._replace(correlations=np.zeros((4, 2)))
-    assert not figure._draw(found).axes[0].texts
+    assert not figure._draw(found, geometry.maps(found)).axes[0].texts
 
 
 @pytest.fixture(scope="module")
@@ -347,7 +348,7 @@ def test_names_stay_clear_on_the_page(browser, width):
 
     found = crowded_space(1)
     with browser.new_page(offline=True, viewport={"width": width, "height": 700}) as page:
-        page.set_content(render(found, []))
+        page.set_content(render(found, geometry.maps(found), []))
         assert_legible(boxes(".map span"), boxes(".map .mark"), boxes(".map")[0])
         assert page.locator(".leader").count() == len(geometry.maps(found)[0].leaders) > 0
 

@@ -160,11 +160,12 @@ def _write(
     space: "Space", failures: list[AudioFileError], outputs: list[Path], overwrite: bool
 ) -> None:
     from timbre_torch.cli.sound_files import check_free
-    from timbre_torch.cli.spaces import coordinates, figure, page
+    from timbre_torch.cli.spaces import coordinates, figure, geometry, page
 
-    contents = [page.render(space, failures).encode(), coordinates.render(space).encode()]
+    maps = geometry.maps(space)
+    contents = [page.render(space, maps, failures).encode(), coordinates.render(space).encode()]
     for path in outputs[2:]:
-        figure.save(space, stream := io.BytesIO(), path.suffix[1:].lower())
+        figure.save(space, maps, stream := io.BytesIO(), path.suffix[1:].lower())
         contents.append(stream.getvalue())
     for path, data in zip(outputs, contents, strict=True):
         check_free(path, overwrite)

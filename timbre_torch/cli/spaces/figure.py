@@ -20,7 +20,7 @@ _SIDE, _TREE_HEIGHT, _LEGEND_ROW = 4.2, 2.4, 0.2  # inches
 _MOST_LEAVES_NAMED = 60
 
 
-def save(space: Space, file: BinaryIO, format: str) -> None:
+def save(space: Space, maps: list[geometry.Map], file: BinaryIO, format: str) -> None:
     # Names are drawn as they are, so a $ starts no formula.
     style = matplotlib.rc_context(
         {
@@ -32,7 +32,7 @@ def save(space: Space, file: BinaryIO, format: str) -> None:
     )
     with style, keeping_text(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        _draw(space).savefig(file, format=format, dpi=PRINT_DPI, bbox_inches="tight")
+        _draw(space, maps).savefig(file, format=format, dpi=PRINT_DPI, bbox_inches="tight")
     # Matplotlib warns of each missing letter.
     fonts = "the figure's font lacks letters of some names; an .svg figure keeps them"
     messages = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
@@ -41,8 +41,8 @@ def save(space: Space, file: BinaryIO, format: str) -> None:
             warnings.warn(message, stacklevel=2)
 
 
-def _draw(space: Space) -> Figure:
-    maps, marks = geometry.maps(space), geometry.marks(space)
+def _draw(space: Space, maps: list[geometry.Map]) -> Figure:
+    marks = geometry.marks(space)
     columns = min(2, len(maps))
     rows, keys = -(-len(maps) // columns), 3 * columns
     has_legend = space.label_title is not None and len(marks) <= geometry.MOST_MARKS

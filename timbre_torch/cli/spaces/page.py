@@ -58,7 +58,7 @@ channel, as {format}.</p>
 """
 
 
-def render(space: Space, failures: Sequence[AudioFileError]) -> str:
+def render(space: Space, maps: list[geometry.Map], failures: Sequence[AudioFileError]) -> str:
     style, script = (
         files("timbre_torch.cli.spaces").joinpath(name).read_text("utf-8")
         for name in ("page.css", "page.js")
@@ -73,7 +73,7 @@ def render(space: Space, failures: Sequence[AudioFileError]) -> str:
         script=script,
         overview=escape(wording.overview(space)),
         legend=_legend(space.label_title, marks),
-        maps="".join(_map(space, one, marks) for one in geometry.maps(space)),
+        maps="".join(_map(space, one, marks) for one in maps),
         axes=_items(wording.explanations(space)),
         cautions=escape(" ".join(wording.cautions(space))),
         correlations=_correlations(space),
