@@ -78,9 +78,14 @@ class Tilt(Means):
         return cell_power(self._spectra)
 
     @remembered
+    def _spectrum(self) -> tuple[Tensor, Tensor]:
+        """Each bin's frequency, and its power over the whole sound."""
+        return self._cells.frequencies.clamp_min(_LOWEST), self._power.sum(0)
+
+    @remembered
     def _octaves(self) -> Tensor:
         """Of each bin above the pivot."""
-        hertz, power = self._cells.frequencies.clamp_min(_LOWEST), self._power.sum(0)
+        hertz, power = self._spectrum
         body = hertz[first_above(power.cumsum(0), _RUMBLE)]
         low = hertz[first_above(power * (hertz >= body / _DEEPEST), _FUNDAMENTAL)]
         high = hertz[last_true(power >= _HISS * power.max())]
@@ -88,13 +93,12 @@ class Tilt(Means):
 
     @remembered
     def _pivot(self) -> Tensor:
-        hertz = self._cells.frequencies.clamp_min(_LOWEST)
-        return _PIVOT * weighted_mean(hertz, self._power.sum(0))
+        return _PIVOT * weighted_mean(*self._spectrum)
 
     @remembered
     def _lowest_partial(self) -> Tensor:
         """In hertz. The tilt starts a little lower, at the foot of this partial's peak."""
-        hertz, power = self._cells.frequencies.clamp_min(_LOWEST), self._power.sum(0)
+        hertz, power = self._spectrum
         foot = int(last_true(self._octaves == self._octaves[0]))
         lobe = slice(foot, foot + 2 * _LOBE + 1)
         return weighted_mean(hertz[lobe], power[lobe])[0].clamp_min(_LOWEST)
