@@ -10,6 +10,11 @@ from tests.helpers import note
 ROOT = Path(__file__).parents[1]
 
 
+def child_environment():
+    """For a process that imports this copy of the package, and computes as this one does."""
+    return {**os.environ, "PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of recordings and reference numbers, which is not part of the repository."""

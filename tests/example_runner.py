@@ -1,11 +1,10 @@
 """Runs the code blocks of a page as a reader would, but on one small machine."""
 
-import os
 import re
 import shlex
 import subprocess
 
-from tests.conftest import ROOT
+from tests.conftest import child_environment
 from tests.corpus.loopback import TORCHRUN, start_cluster
 from timbre_torch.cli.main import main
 
@@ -48,8 +47,9 @@ def _run_program(line):
         case ["timbre-torch", *arguments]:
             assert _status(arguments) == 0, line
         case ["torchrun", "--nproc-per-node", _, *arguments]:
-            environment = {**os.environ, "PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
-            subprocess.run([*TORCHRUN, *arguments], env=environment, check=True, timeout=600)
+            subprocess.run(
+                [*TORCHRUN, *arguments], env=child_environment(), check=True, timeout=600
+            )
         case [program, *_]:
             assert program in INSTALLERS, f"cannot run {line}"
 

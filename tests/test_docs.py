@@ -35,7 +35,7 @@ def among_files(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("among_files")
 @by_name([page for page in WITH_EXAMPLES if page.stem not in ("roughness", "tutorial")])
 def test_the_examples_run(page):
-    run_page(page)
+    assert ("tt" in run_page(page)) == ("import timbre_torch as tt" in page.read_text("utf-8"))
 
 
 @pytest.mark.slow

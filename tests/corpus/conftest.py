@@ -1,8 +1,6 @@
-import os
-
 import pytest
 
-from tests.conftest import ROOT
+from tests.conftest import child_environment
 from tests.corpus.helpers import make_corpus
 from timbre_torch.corpus.running import planning
 from timbre_torch.corpus.running.worker import Worker
@@ -52,5 +50,4 @@ def spy(monkeypatch):
 
 @pytest.fixture
 def environment():
-    """For a process that imports this copy of the package, and computes as this one does."""
-    return {**os.environ, "PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
+    return child_environment()
